@@ -1,0 +1,1 @@
+"""Bayesian estimation of interest-rate term-structure models."""

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of publishers' files, which the project does not hold."""
+    folder = Path(os.environ.get("BAYESTS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no publishers' files at {folder}; set BAYESTS_DATA")
+    return folder
