@@ -1,0 +1,100 @@
+"""FILE... and the DATA options, declared once for every command that reads yields."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from bayests.data import Panel
+
+
+def _option(metavar: str, text: str, **settings: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Data", show_default=False, **settings)
+
+
+def parse_years(text: str) -> float:
+    """A time step typed as `0.25` or `1/12`."""
+    try:
+        top, _, bottom = str(text).partition("/")
+        return float(top) / float(bottom or 1)
+    except (ValueError, ZeroDivisionError):
+        raise typer.BadParameter(f"{text!r} is not a number of years, such as 0.25 or 1/12.") from None
+
+
+def _read(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Files of yields. Several are joined.", show_default=False),
+    ],
+    start: Annotated[str | None, _option("DATE", "First date: 2005, 2005-03 or 2005-03-31.")] = None,
+    end: Annotated[str | None, _option("DATE", "Last date. 2013 means the end of 2013.")] = None,
+    maturities: Annotated[
+        str | None,
+        _option("LIST", "Maturities to keep, like 3m,1y,10y. Names the columns of a file with no header."),
+    ] = None,
+    freq: Annotated[str | None, _option("PERIOD", "daily, weekly, monthly, quarterly or yearly.")] = None,
+    weekday: Annotated[str | None, _option("DAY", "The day for --freq weekly, if not Wednesday.")] = None,
+    dt: Annotated[
+        float | None, _option("YEARS", "Time step, like 1/250, in place of the dates'.", parser=parse_years)
+    ] = None,
+    sheet: Annotated[str | None, _option("NAME", "Sheet of a workbook, by name or number from 1.")] = None,
+    series: Annotated[str | None, _option("TEXT", "Read only series whose labels hold this text.")] = None,
+    units: Annotated[str | None, _option("UNIT", "percent, decimal or bp.")] = None,
+    quote: Annotated[str | None, _option("KIND", "zero, or par to bootstrap zero yields.")] = None,
+    compounding: Annotated[str | None, _option("RULE", "continuous, annual, semiannual or simple.")] = None,
+    date_order: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd, for dates like 03/04/20.")] = None,
+    maturity_unit: Annotated[
+        str | None, _option("UNIT", "years, months, weeks or days, for maturities that are bare numbers.")
+    ] = None,
+    encoding: Annotated[str | None, _option("NAME", "Encoding of a text file, like cp1250.")] = None,
+) -> "Panel":
+    from dataclasses import replace
+
+    from bayests.data import read_yields
+
+    panel = read_yields(
+        files,
+        maturities=maturities,
+        dt=None if freq else dt,
+        sheet=sheet,
+        series=series,
+        units=units,
+        quote=quote,
+        compounding=compounding,
+        date_order=date_order,
+        maturity_unit=maturity_unit,
+        encoding=encoding,
+    ).select(start=start, end=end, freq=freq, weekday=weekday)
+    # With --freq, --dt is the step of the dates that are kept.
+    return panel if dt is None else replace(panel, dt=dt)
+
+
+def print_notes(panel: "Panel") -> None:
+    for note in panel.notes:
+        typer.echo(note, err=True)
+
+
+def with_panel(command: Callable[..., None], *, notes: bool = True) -> Callable[..., None]:
+    """Replace a command's `panel` parameter with FILE... and the DATA options.
+
+    What the reader assumed goes to standard error, unless the command prints the `notes` itself.
+    """
+    shared = inspect.signature(_read).parameters
+    # `panel` may be annotated with a name imported for type checking only, so it is never evaluated.
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "panel"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *parameters)]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        panel = _read(**{name: arguments.pop(name) for name in shared if name in arguments})
+        if notes:
+            print_notes(panel)
+        command(panel=panel, **arguments)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

@@ -1,0 +1,190 @@
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayests.data import selection, timegrid
+from bayests.data.errors import InputError, check_choice, counted, option
+from bayests.data.maturities import Maturities, maturity_label, parse_maturities, positions
+from bayests.data.selection import When
+
+
+def check_dt(dt: float) -> None:
+    if not isinstance(dt, int | float | np.number) or not 0 < dt < np.inf:
+        raise InputError(f"{option('dt', dt)} must be a positive number of years, such as 1/12.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """Continuously compounded zero yields, in decimals, by date and maturity.
+
+    Attributes:
+        dates: Ascending.
+        maturities: In years, ascending.
+        values: Dates by maturities. NaN is missing, and every date has a yield.
+        dt: Years per time step.
+        freq: `daily` (business days), `calendar-daily`, `weekly`, `monthly`, `quarterly`, `half-yearly`,
+            `yearly` or `custom`.
+        steps: Each date's position on the grid of step `dt`, from 0. A holiday is no gap.
+        notes: What was assumed in reading and selecting.
+        source: The names of the files read.
+    """
+
+    dates: pd.DatetimeIndex
+    maturities: np.ndarray
+    values: np.ndarray
+    dt: float
+    freq: str
+    steps: np.ndarray
+    notes: tuple[str, ...] = ()
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        check_dt(self.dt)
+        check_choice("freq", self.freq, [*timegrid.DT, timegrid.CUSTOM])
+        for name, value in {
+            "dates": pd.DatetimeIndex(self.dates, freq=None, name="date").tz_localize(None).as_unit("us"),
+            "maturities": np.array(self.maturities, dtype=float),
+            "values": np.array(self.values, dtype=float, order="C"),
+            "steps": np.array(self.steps, dtype=np.int64),
+            "dt": float(self.dt),
+            "notes": tuple(self.notes),
+        }.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+        if fault := self._fault():
+            raise InputError(f"A panel needs {fault}.")
+
+    def _fault(self) -> str | None:
+        if not len(self) or self.dates.hasnans or not (self.dates[1:] > self.dates[:-1]).all():
+            return "one or more dates, distinct and ascending"
+        years = self.maturities
+        if years.ndim != 1 or not years.size or not (np.diff(years, prepend=0, append=np.inf) > 0).all():
+            return "one or more maturities, positive, distinct and ascending"
+        if self.values.shape != (len(self), years.size):
+            return f"values of shape {(len(self), years.size)}, dates by maturities, not {self.values.shape}"
+        if np.isinf(self.values).any() or np.isnan(self.values).all(axis=1).any():
+            return "finite yields, and at least one on every date"
+        if self.steps.shape != (len(self),) or self.steps[0] != 0 or (np.diff(self.steps) < 1).any():
+            return "a step for each date, ascending from 0"
+        return None
+
+    @classmethod
+    def regular(
+        cls, values: ArrayLike, maturities: Maturities, dt: float, start: When = "2000-01-03"
+    ) -> Self:
+        """A panel of rows `dt` years apart, such as simulated ones, with dates made up from `start`.
+
+        A conventional `dt` gives business days, weeks or month ends. Any other gives evenly spaced
+        timestamps, so that the dates alone still tell the step.
+        """
+        check_dt(dt)
+        years = parse_maturities(maturities)
+        table = np.asarray(values, dtype=float)
+        if table.ndim != 2 or table.shape[1] != years.size or np.isnan(table).all():
+            raise InputError(
+                f"A panel needs yields in a row for each date and {counted(years.size, 'column')}, "
+                f"one for each maturity. These have shape {table.shape}."
+            )
+        freq, dates = timegrid.regular_dates(selection.period("start", start).start_time, len(table), dt)
+        rows, order = np.flatnonzero(~np.isnan(table).all(axis=1)), np.argsort(years)
+        return cls(dates[rows], years[order], table[np.ix_(rows, order)], dt, freq, rows - rows[0])
+
+    def select(
+        self,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        maturities: Maturities | None = None,
+        freq: str | None = None,
+        weekday: str | int | None = None,
+    ) -> Self:
+        """A part of the panel.
+
+        Args:
+            start, end: Inclusive. `"2005"` and `"2013-08"` cover the whole year and month.
+            maturities: Years or labels, as a list or like `"3m,1y"`.
+            freq: `weekly` takes Wednesdays; `monthly`, `quarterly` and `yearly` take the last date of each
+                complete period.
+            weekday: Another day for `weekly`. The nearest date stands in for a holiday.
+        """
+        columns = np.arange(self.maturities.size)
+        if maturities is not None:
+            columns = positions(parse_maturities(maturities), self.maturities, self.source)
+        rows = np.flatnonzero(~np.isnan(self.values[:, columns]).all(axis=1))
+        steps, dt, notes = self.steps[rows], self.dt, self.notes
+        if rows.size and self._must_thin(freq, weekday):
+            assert freq is not None
+            if freq == "weekly":
+                day = selection.weekday_number("wed" if weekday is None else weekday)
+                kept, steps = selection.weekly_rows(self.dates[rows], day)
+                notes += (f"Took each week's {selection.WEEKDAYS[day]}, or the nearest date to it.",)
+            else:
+                kept, steps = selection.period_end_rows(self.dates[rows], freq)
+                notes += (f"Took the last date of each complete {freq.removesuffix('ly')}.",)
+            rows, dt = rows[kept], timegrid.DT[freq]
+
+        within = np.ones(rows.size, dtype=bool)
+        if start is not None:
+            within &= self.dates[rows] >= selection.period("start", start).start_time
+        if end is not None:
+            within &= self.dates[rows] <= selection.period("end", end).end_time
+        rows, steps = rows[within], steps[within]
+        if not rows.size:
+            raise InputError(
+                f"The selection leaves no dates: {self.source or 'the panel'} runs from {self._span()}. "
+                "Change --start, --end, --freq or --maturities (start=, end=, freq=, maturities=)."
+            )
+        if freq is None or (freq, self.freq) == ("daily", "calendar-daily"):
+            freq = self.freq
+        values, years = self.values[np.ix_(rows, columns)], self.maturities[columns]
+        return type(self)(self.dates[rows], years, values, dt, freq, steps - steps[0], notes, self.source)
+
+    def _must_thin(self, freq: str | None, weekday: str | int | None) -> bool:
+        check_choice("freq", freq, dict.fromkeys(["daily", "weekly", *reversed(timegrid.MONTHS), self.freq]))
+        if weekday is not None and freq != "weekly":
+            raise InputError(f"{option('weekday', weekday)} goes with {option('freq', 'weekly')}.")
+        if freq is None or freq == self.freq or (freq, self.freq) == ("daily", "calendar-daily"):
+            return False
+        if freq == "daily" or timegrid.DT[freq] < timegrid.DT.get(self.freq, self.dt):
+            raise InputError(
+                f"{self.source or 'The panel'} has {self.freq} dates, too few for {option('freq', freq)}. "
+                "Leave the option out or choose a longer period."
+            )
+        return True
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of the yields, with dates as the index and years as the columns."""
+        columns = pd.Index(self.maturities, name="maturity (years)")
+        frame = pd.DataFrame(self.values, index=self.dates, columns=columns, copy=True)
+        frame.attrs["units"] = "decimal"
+        return frame
+
+    def on_grid(self) -> np.ndarray:
+        """The yields with a row for every step, all NaN in the gaps."""
+        grid = np.full((self.steps[-1] + 1, self.maturities.size), np.nan)
+        grid[self.steps] = self.values
+        return grid
+
+    def future_dates(self, count: int) -> pd.DatetimeIndex:
+        """The dates of the next `count` steps. Holidays to come are not known."""
+        return timegrid.following_dates(self.dates, self.freq, self.dt, count)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        # Through the constructor, so that copies are read-only too.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def __repr__(self) -> str:
+        labels = [maturity_label(years) for years in self.maturities]
+        shown = " ".join(labels) if len(labels) <= 12 else f"{len(labels)} from {labels[0]} to {labels[-1]}"
+        source = f"; {self.source}" if self.source else ""
+        return f"Panel({counted(len(self), self.freq + ' date')}, {self._span()}; maturities {shown}{source})"
+
+    def _span(self) -> str:
+        return " to ".join(timegrid.as_days(self.dates[[0, -1]]).astype(str))
