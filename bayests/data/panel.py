@@ -6,7 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayests.data import selection, timegrid
-from bayests.data.errors import InputError, check_choice, counted, option
+from bayests.data.errors import InputError, check_choice, counted, listed, option
 from bayests.data.maturities import Maturities, maturity_label, parse_maturities, positions
 from bayests.data.selection import When
 
@@ -141,6 +141,8 @@ class Panel:
         if freq is None or (freq, self.freq) == ("daily", "calendar-daily"):
             freq = self.freq
         values, years = self.values[np.ix_(rows, columns)], self.maturities[columns]
+        if (empty := np.isnan(values).all(axis=0) & ~np.isnan(self.values[:, columns]).all(axis=0)).any():
+            notes += (f"The selection has no yields at {listed(map(maturity_label, years[empty]))}.",)
         return type(self)(self.dates[rows], years, values, dt, freq, steps - steps[0], notes, self.source)
 
     def _must_thin(self, freq: str | None, weekday: str | int | None) -> bool:
@@ -159,9 +161,7 @@ class Panel:
     def to_frame(self) -> pd.DataFrame:
         """A copy of the yields, with dates as the index and years as the columns."""
         columns = pd.Index(self.maturities, name="maturity (years)")
-        frame = pd.DataFrame(self.values, index=self.dates, columns=columns, copy=True)
-        frame.attrs["units"] = "decimal"
-        return frame
+        return pd.DataFrame(self.values, index=self.dates, columns=columns, copy=True)
 
     def on_grid(self) -> np.ndarray:
         """The yields with a row for every step, all NaN in the gaps."""

@@ -1,12 +1,17 @@
 """The package's own CSV layout, which `read_yields` recognises and reads back exactly."""
 
+import re
+
 import numpy as np
 
 from bayests.data.panel import Panel
 from bayests.data.timegrid import as_days
 
-# Yields are padded to this many decimals. No publisher does that, so it marks the layout as ours.
-DECIMALS = 10
+# Every yield is padded with a zero, to ten decimals or more. That marks the file as ours, and so as
+# decimals and years, however low the yields are.
+_DECIMALS = 10
+_OWN_CELL = re.compile(rf"(?:-?\d+\.\d{{{_DECIMALS - 1},}}0)?")
+_OWN_LABEL = re.compile(r"\d+(?:\.\d+)?y?")
 
 
 def could_be_months(numbers: np.ndarray) -> bool:
@@ -26,4 +31,16 @@ def csv_text(panel: Panel) -> str:
 
 
 def _cell(value: float) -> str:
-    return "" if value != value else np.format_float_positional(value, min_digits=DECIMALS)
+    if value != value:
+        return ""
+    whole, _, decimals = np.format_float_positional(value).partition(".")
+    return f"{whole}.{decimals + '0':0<{_DECIMALS}}"
+
+
+def is_own_layout(cells: np.ndarray) -> bool:
+    if min(cells.shape) < 2 or cells[0, 0] != "date" or not all(map(_OWN_LABEL.fullmatch, cells[0, 1:])):
+        return False
+    sample = [cell for cell in cells[1:50, 1:].flat if cell]
+    padded = bool(sample) and all(map(_OWN_CELL.fullmatch, sample))
+    # Percent printed to a fixed ten decimals looks the same, but for its size.
+    return padded and bool(np.median([abs(float(cell)) for cell in sample]) < 0.5)

@@ -1,0 +1,1 @@
+"""Cells to dates and numbers."""

@@ -1,0 +1,1 @@
+"""Files and DataFrames to grids of text cells."""

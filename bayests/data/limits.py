@@ -1,0 +1,22 @@
+"""Sizes far above any real history of yields, past which reading would exhaust the machine."""
+
+from bayests.data.errors import InputError
+
+MAX_BYTES = 500_000_000
+MAX_CELLS = 50_000_000
+
+
+def check_bytes(name: str, size: int, unpacked: bool = False) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name} {'unpacks to' if unpacked else 'is'} more than the limit of {MAX_BYTES / 1e6:g} MB. "
+            "Save only the dates and series you need."
+        )
+
+
+def check_cells(name: str, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{name} spans {cells:,} cells, more than the limit of {MAX_CELLS:,}. "
+            "Save only the dates and series you need."
+        )

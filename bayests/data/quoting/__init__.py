@@ -1,0 +1,1 @@
+"""Series as quoted to continuously compounded zero yields."""

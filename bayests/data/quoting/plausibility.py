@@ -1,0 +1,68 @@
+"""Yields that cannot be right are refused; those that are merely odd are pointed out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayests.data.errors import InputError, counted, listed, option
+from bayests.data.maturities import maturity_label
+from bayests.data.quoting.quotes import Joined, Quotes
+from bayests.data.timegrid import TimeGrid, weekdays
+
+
+def refuse_absurd(series: Sequence[Quotes]) -> None:
+    """Outside -25% to 100% a yield must be like its fellows; beyond -100% and 1000% nothing helps."""
+    sizes = np.abs(np.concatenate([one.values for one in series]))
+    typical = np.nanmedian(sizes) if np.isfinite(sizes).any() else 0
+    for one in series:
+        odd = ((one.values > 1) | (one.values < -0.25)) & (np.abs(one.values) > 8 * typical)
+        absurd = odd | (one.values > 10) | (one.values <= -1)
+        if typical > 2 or absurd.any():
+            at = int(absurd.argmax() if absurd.any() else np.isfinite(one.values).argmax())
+            raise InputError(
+                f"{one.where(at)}: a yield of {100 * one.values[at]:.6g}% is absurd. Correct the cell, empty "
+                f"it if it stands for a missing value, or check {option('units')}."
+            )
+
+
+def without_fillers(table: Joined) -> tuple[Joined, list[str]]:
+    """Drop rows that stand for no trading day: zeros throughout, and weekends that repeat Friday."""
+    notes, keep = [], np.ones(table.dates.size, dtype=bool)
+    zeros = (np.nan_to_num(table.values) == 0).all(axis=1) & ((table.values == 0).sum(axis=1) >= 3)
+    if 0 < zeros.mean() < 0.5 and np.nanmedian(np.abs(table.values)) > 0.002:
+        keep &= ~zeros
+        notes.append(f"Dropped {counted(zeros.sum(), 'date')} with zeros throughout, taken for holidays.")
+    days = table.dates.astype("M8[D]")
+    weekend = np.flatnonzero(weekdays(days[1:]) >= 5) + 1
+    copied = np.array_equal(table.values[weekend], table.values[weekend - 1], equal_nan=True)
+    moves = np.nansum(np.abs(np.diff(table.values, axis=0))) > 0
+    if weekend.size > 1 and copied and moves and (np.diff(days)[weekend - 1].astype(int) == 1).all():
+        keep[weekend] = False
+        notes.append(f"Dropped {counted(weekend.size, 'weekend date')} that only repeat the day before.")
+    return table._replace(dates=table.dates[keep], values=table.values[keep]), notes
+
+
+def oddities(table: Joined, grid: TimeGrid) -> list[str]:
+    """Notes on gaps, weekend dates and jumps."""
+    notes, days, gaps = [], table.dates.astype("M8[D]"), np.diff(grid.steps)
+    if (gaps > 1).any():
+        at = gaps.argmax()
+        notes.append(
+            f"Gaps keep their length in time: {(gaps > 1).sum()} in all, the longest of {gaps[at]} steps "
+            f"from {days[at]} to {days[at + 1]}."
+        )
+    weekend = int(np.count_nonzero(weekdays(days) >= 5))
+    if grid.freq == "daily" and weekend:
+        notes.append(f"{counted(weekend, 'weekend date')} counted as business days, a step each.")
+
+    moves = np.abs(np.diff(table.values, axis=0)) / np.sqrt(gaps)[:, None]
+    if np.isfinite(moves).any():
+        rows, columns = np.nonzero(moves > max(0.02, 20 * np.nanmedian(moves)))
+        jumps = (
+            f"{maturity_label(table.keys[column])} from {table.values[row, column]:.2%} to "
+            f"{table.values[row + 1, column]:.2%} on {days[row + 1]}"
+            for row, column in zip(rows[:500], columns[:500], strict=True)
+        )
+        if rows.size:
+            notes.append(f"Check these jumps, which are kept: {listed(jumps, most=3)}.")
+    return notes
