@@ -28,7 +28,7 @@ def parse_years(text: str) -> float:
 def _read(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Files of yields. Several are joined.", show_default=False),
+        typer.Argument(metavar="FILE", help="Files of yields. Several are joined.", show_default=False),
     ],
     start: Annotated[str | None, _option("DATE", "First date: 2005, 2005-03 or 2005-03-31.")] = None,
     end: Annotated[str | None, _option("DATE", "Last date. 2013 means the end of 2013.")] = None,

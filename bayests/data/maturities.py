@@ -30,6 +30,7 @@ _WORDS = {
 def fold(text: str) -> str:
     """Lower case, with no accents, full-width forms or runs of spaces."""
     if not text.isascii():
+        text = text.replace("¼", ".25").replace("½", ".5").replace("¾", ".75")
         text = re.sub("[\u0300-\u036f\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKD", text))
         text = unicodedata.normalize("NFC", text)
     return " ".join(text.lower().split())
@@ -41,7 +42,7 @@ NUMBER = r"\d+/\d+|\d+(?:[.,]\d+)?|\.\d+"
 
 _NUMBER_THEN_UNIT = re.compile(rf"p?({NUMBER})[ _-]*({UNIT_WORD})\.?")
 _UNIT_THEN_NUMBER = re.compile(rf"(y|m|w|years?|months?)[ _-]?({NUMBER})")
-_YEARS_AND_MONTHS = re.compile(r"p?(\d+) ?y(?:rs?|ears?)?[ _]?(\d+) ?m(?:o|onths?)?")
+_YEARS_AND_MONTHS = re.compile(rf"p?(\d+) ?({UNIT_WORD})[ _]?(\d+) ?({UNIT_WORD})")
 _OVERNIGHT = ("on", "o/n", "overnight")
 
 
@@ -52,15 +53,17 @@ def in_years(number: str, unit: str) -> float:
 
 def plain_maturity(text: str) -> float | None:
     """The years of a label that is a maturity and nothing else, such as `3M`, `Y10` or `10 Jahre`."""
-    label = fold(text)
+    label = fold(text) if len(text) < 50 else ""
+    label = re.sub(r"^(\d+)月$", r"\1m", label)  # amid other text, 3月 is March
     if label in _OVERNIGHT:
         return in_years("1", "days")
     if match := _NUMBER_THEN_UNIT.fullmatch(label):
         return in_years(match[1], UNIT_OF_WORD[match[2]])
     if match := _UNIT_THEN_NUMBER.fullmatch(label):
         return in_years(match[2], UNIT_OF_WORD[match[1]])
-    if match := _YEARS_AND_MONTHS.fullmatch(label):
-        return (12 * int(match[1]) + int(match[2])) / 12
+    match = _YEARS_AND_MONTHS.fullmatch(label)
+    if match and (UNIT_OF_WORD[match[2]], UNIT_OF_WORD[match[4]]) == ("years", "months"):
+        return (12 * int(match[1]) + int(match[3])) / 12
     return None
 
 

@@ -10,7 +10,7 @@ from bayests.data.timegrid import as_days
 # Every yield is padded with a zero, to ten decimals or more. That marks the file as ours, and so as
 # decimals and years, however low the yields are.
 _DECIMALS = 10
-_OWN_CELL = re.compile(rf"(?:-?\d+\.\d{{{_DECIMALS - 1},}}0)?")
+_OWN_CELL = re.compile(rf"-?\d+\.\d{{{_DECIMALS - 1},}}0")
 _OWN_LABEL = re.compile(r"\d+(?:\.\d+)?y?")
 
 
@@ -37,10 +37,10 @@ def _cell(value: float) -> str:
     return f"{whole}.{decimals + '0':0<{_DECIMALS}}"
 
 
-def is_own_layout(cells: np.ndarray) -> bool:
-    if min(cells.shape) < 2 or cells[0, 0] != "date" or not all(map(_OWN_LABEL.fullmatch, cells[0, 1:])):
-        return False
-    sample = [cell for cell in cells[1:50, 1:].flat if cell]
-    padded = bool(sample) and all(map(_OWN_CELL.fullmatch, sample))
+def is_own_layout(labels: np.ndarray, yields: np.ndarray) -> bool:
+    """Whether the cells of a header and of some rows of yields are as `csv_text` writes them."""
+    sample = [cell for cell in yields.flat if cell]
+    padded = [abs(float(cell)) for cell in sample if _OWN_CELL.fullmatch(cell)]
+    labelled = labels[:1].tolist() == ["date"] and all(map(_OWN_LABEL.fullmatch, labels[1:]))
     # Percent printed to a fixed ten decimals looks the same, but for its size.
-    return padded and bool(np.median([abs(float(cell)) for cell in sample]) < 0.5)
+    return labelled and len(padded) > 0.9 * len(sample) and bool(np.median(padded) < 0.5)

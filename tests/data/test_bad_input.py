@@ -29,6 +29,8 @@ GOOD = HEADER + "2021-03-15,1.5,2.5\n2021-03-16,1.6,2.6\n2021-03-17,1.7,2.7\n"
         ("2021-03-17", "2021-03-1x", "row 4, column 1: '2021-03-1x' is not a date"),
         ("2021-03-16", "", "row 3, column 1: the date is missing"),
         ("2021-03-17", "2021-03-15", "row 2, column 2 ('1y') and yields.csv, row 4, column 2 ('1y')"),
+        ("2021-03-16", "2012-03-16", "row 3, column 1: '2012-03-16' is far from the dates around it"),
+        ("1y,", "1y,5y,", "row 2: 3 cells where the table has 4 columns"),
         ("1.6,2.6", "1,6,2,6", "row 3: 5 cells where the table has 3 columns"),
         ("16,1.6,2.6", "16;1.6;2.6", "row 3, column 1: '2021-03-16;1.6;2.6' is not a date"),
         ("1.6", '"1.6', "row 3: a quotation mark is never closed"),
@@ -43,6 +45,12 @@ def test_faults_name_file_row_and_column(refusal, old, new, message):
 def test_transposed_faults_name_the_cell_as_the_user_sees_it(refusal):
     message = refusal("tenor,2021-03-15,2021-03-16,2021-03-17\n1y,1.5,1.6,oops\n10y,2.5,2.6,2.7\n")
     assert "row 2" in message and "column 4" in message
+
+
+def test_a_fault_in_the_first_row_of_a_long_table(refusal):
+    assert "row 2, column 3" in refusal(
+        "date,term,rate\n2021-03-15,1y,oops\n2021-03-15,5y,2\n2021-03-16,1y,2\n"
+    )
 
 
 def test_a_gap_between_spaces_cannot_be_placed(refusal):
@@ -118,6 +126,8 @@ def test_limits_on_size(refusal, monkeypatch):
     assert "is more than the limit" in refusal(large)
     assert "unpacks to more than the limit" in refusal(gzip.compress(large.encode()))
     assert "unpacks to more than the limit" in refusal(zipped.getvalue())
+    monkeypatch.setattr(limits, "MAX_LINES", 100)
+    assert "limit of 100 lines" in refusal(GOOD + "\n" * 100)
     monkeypatch.setattr(limits, "MAX_CELLS", 10)
     assert "12 cells, more than the limit" in refusal(GOOD)
 

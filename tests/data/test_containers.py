@@ -27,7 +27,7 @@ def assert_is_the_curve(panel):
     [
         ("utf-8", "años"), ("utf-8-sig", "ans"), ("utf-16", "年"), ("utf-16-le", "Jahre"), ("utf-16-be", "y"),
         ("utf-32", "y"), ("cp1252", "años"), ("cp1252", "år"), ("cp1252", "Jahre (für €)"), ("cp932", "年"),
-        ("euc_jp", "年物"), ("cp1251", "лет"), ("cp1250", "lat (rentowność)"), ("mac_roman", "années"),
+        ("euc_jp", "年満期"), ("cp1251", "лет"), ("cp1250", "lat (rentowność)"), ("mac_roman", "années"),
     ],
 )  # fmt: skip
 def test_encodings(read, encoding, years):
@@ -117,3 +117,13 @@ def test_a_faulty_sheet_is_not_passed_over(workbook):
     path = workbook({"Spot": [ROWS[0], ["soon", 1.0, 2.0], ROWS[1]], "Other": OTHER})
     with pytest.raises(InputError, match=r"book\.xlsx, sheet 'Spot', row 3, column 1"):
         read_yields(path)
+
+
+def test_error_cells_are_not_taken_for_empty_ones(workbook):
+    assert len(read_yields(workbook({"Data": [*ROWS, [date(2021, 3, 17), "#N/A", "#N/A"]]}))) == 2
+    with pytest.raises(InputError, match=r"row 4, column 3 .*'#DIV/0!' is not a number"):
+        read_yields(workbook({"Data": [*ROWS, [date(2021, 3, 17), 1.3, "#DIV/0!"]]}))
+
+
+def test_a_stray_byte_in_utf8(read):
+    assert_is_the_curve(read(b"caf\xe9\n" + TEXT.replace("y", " années écoulées").encode()))

@@ -10,7 +10,7 @@ from bayests.data import InputError, maturity_label, parse_maturities
 MATURITIES = {
     0.25: ["3M", "M3", "3 Mo", "0.25", "0,25", "13 weeks", "P3M", "3 Monate", "3 mois", "3ヶ月", "DGS3MO",
            "three-month bill", " ZC025YR", "RIFLGFCM03_N.B", "YC.B.U2.EUR.4F.G_N_A.SV_C_YM.SR_3M", "yld_3m"],
-    1.5: ["18m", "1Y6M", "1.5 years", "1,5 Jahre", "SR_1Y6M", "1.5"],
+    1.5: ["18m", "1Y6M", "1.5 years", "1,5 Jahre", "SR_1Y6M", "1.5", "1½ years", "1 year 6 months"],
     10: ["10 Yr", "10J", "Y10", "10 años", "10 anni", "10 år", "10年", "10 лет", "10-jährige Anleihe",
          "US10Y", "\uff11\uff10\uff39", "BTP decennale", "SVENY10", "GS10", "USGG10YR Index", "GDBR10 Index",
          "IUDMNZC", "120 months", "Yield of 2020 issues at 10-year   maturity, in %",
@@ -34,6 +34,7 @@ def test_labels_that_name_no_yield(read, label):
 @pytest.mark.parametrize(
     ("header", "years"),
     [
+        ("1,2,5", [1, 2, 5]),
         ("1,5,10", [1, 5, 10]),
         ("0.0833,0.5,2", [1 / 12, 0.5, 2]),
         ("3,12,120", [0.25, 1, 10]),
@@ -46,7 +47,9 @@ def test_bare_maturities_that_are_evident(read, header, years):
     assert list(read(f"date,{header}\n2021-03-15,2.5,2.6,2.7\n").maturities) == years
 
 
-@pytest.mark.parametrize("header", ["3,6,12", "1,2,3", "12,24,36", "y3,y6,y12", "30,90,180", "1,12,60"])
+@pytest.mark.parametrize(
+    "header", ["3,6,12", "1,2,3", "12,24,36", "y3,y6,y12", "30,90,180", "7,14,30", "1,12,60"]
+)
 def test_bare_maturities_that_are_not(read, refusal, header):
     text = f"date,{header}\n2021-03-15,2.5,2.6,2.7\n"
     counts = np.array(header.replace("y", "").split(","), dtype=float)
@@ -94,6 +97,7 @@ def test_date_spellings(read, cell):
     [
         (["S64.1.6", "H1.1.9"], ["1989-01-06", "1989-01-09"]),
         (["2019Q4", "2020-Q1"], ["2019-12-31", "2020-03-31"]),
+        (["2019:2", "2019:3", "2019:4", "2020:1"], ["2019-06-30", "2019-09-30", "2019-12-31", "2020-03-31"]),
         (["2018", "2019"], ["2018-12-31", "2019-12-31"]),
         (["Dec-99", "Jan-00"], ["1999-12-31", "2000-01-31"]),
         (["2019.09", "2019.1", "2019.11"], ["2019-09-30", "2019-10-31", "2019-11-30"]),
@@ -134,7 +138,9 @@ def test_missing_values(read, cell):
     assert_allclose(panel.values, [[np.nan, 0.025], [0.015, 0.026]])
 
 
-@pytest.mark.parametrize("cell", ["-0.5", "-0,5", "−0.5", "-.5", "-5E-1", "(0.5)", "-0.5%", "-０.５"])  # noqa: RUF001
+@pytest.mark.parametrize(
+    "cell", ["-0.5", "-0,5", "\u22120.5", "-.5", "-5E-1", "(0.5)", "0.5-", "-0.5%", "-\uff10.5"]
+)
 def test_number_spellings(read, cell):
     assert_allclose(read(f"date;1y;10y\n2021-03-15;{cell};2.5\n").values, [[-0.005, 0.025]])
 

@@ -36,6 +36,9 @@ LAYOUTS = {
     "percent signs": "Datum;2 Jahre;10 Jahre\n" + commas(rows("{d};{a} %;{b} %")),
     "quoted decimal commas": "date,2 ans,10 ans\n" + rows('{d},"{a}","{b}"').replace(".", ","),
     "date in three columns": "Year,Month,Day,2y,10y\n" + rows("2021,3,{d},{a},{b}", [15, 16, 17]),
+    "helper columns": "Year,Month,Date,2y,10y\n" + rows("2021,3,{d},{a},{b}"),
+    "a row of units": "Date,2y,10y\n,%,%\n" + ROWS,
+    "long, first cells missing": "date,tenor,yield\n2021-03-12,2Y,NA\n" + rows("{d},2Y,{a}\n{d},10Y,{b}"),
     "a dated title": "2021-03-18\nDate,2y,10y\n" + ROWS,
     "title over a column": ",10-year review of the curve,,\nDate,CPI,2y,10y\n" + rows("{d},101,{a},{b}"),
     "footers": "Date,2y,10y\n" + ROWS + "\nAverage,1.3,2.5\nSource: made up,,\n2021-03-18 was a holiday\n",
@@ -51,6 +54,9 @@ LAYOUTS = {
     "transposed": "Tenor," + ",".join(DATES) + "\n10Y,2.5,2.55,2.45\n2Y,1.25,1.3,1.35\n",
     "transposed serials": "Curve,,,\nYears,44270,44271,44272\n2,1.25,1.3,1.35\n10,2.5,2.55,2.45\nSource\n",
     "long": "date,tenor,yield\n" + rows("{d},2Y,{a}\n{d},10Y,{b}"),
+    "long, dates given once": "date,tenor,yield\n" + rows("{d},2Y,{a}\n,10Y,{b}"),
+    "long, odd headings": "date,T,y\n" + rows("{d},2,{a}\n{d},10,{b}"),
+    "spaces inside dates": "Date 2y 10y\n" + rows("{d} Mar 2021 {a} {b}", [15, 16, 17]),
     "long, no header": rows("{d},2Y,{a}\n{d},10Y,{b}"),
     "long by number": "maturity_months,date,zero,par,n\n" + rows("24,{d},{a},7,1\n120,{d},{b},8,2"),
     "long with redemption dates": "maturity date,date,term,rate\n"
@@ -65,9 +71,7 @@ LAYOUTS = {
     "D,SPOT_RT,Y2,EA\t1.25 \t1.3 \t1.35\nD,SPOT_RT,Y10,EA\t2.5 \t2.55 \t2.45\nD,INS_FWD,Y10,EA\t7 \t: \t7\n",
     "Norges Bank": "FREQ;Frequency;TYPE;Instrument Type;TENOR;Tenor;DECIMALS;TIME_PERIOD;OBS_VALUE\n"
     + commas(
-        rows(
-            "B;Business;ZERO;Zero coupon;2Y;2 years;3;{d};{a}\nB;Business;ZERO;Zero coupon;10Y;10 år;3;{d};{b}"
-        )
+        rows("B;Business;Z;Zero coupon;2Y;2 years;3;{d};{a}\nB;Business;Z;Zero coupon;10Y;10 år;3;{d};{b}")
     ),
     "Riksbank": "Datum;Grupp;Serie;Värde\n"
     + commas(rows("{d};Statsobligationer;SE GVB 2 År;{a}\n{d};Statsobligationer;SE GVB 10 År;{b}")),
@@ -130,6 +134,15 @@ def test_two_curves_in_a_file_need_a_choice(read, refusal, text):
     assert "--series" in refusal(text)
     assert_allclose(read(text, series="de").values, PERCENT / 100)
     assert "no series" in refusal(text, series="Utopia")
+
+
+def test_unlike_labels_are_pointed_out(read):
+    assert any("one curve" in note for note in read("date,Bund 2y,BBB 10y\n" + ROWS).notes)
+    assert not any("one curve" in note for note in read("date,Bund 2 yrs,Bund 120m\n" + ROWS).notes)
+
+
+def test_a_remark_does_not_relabel_a_series(read):
+    assert read("date,10y,remark\n" + rows("{d},{b},2y auction")).maturities == [10]
 
 
 def test_quote_chooses_between_zero_and_par_columns(read):

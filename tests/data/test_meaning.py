@@ -44,6 +44,7 @@ def test_units_that_sizes_settle(values, per_unit):
         (walk([0.01, 0.02], 0.001, 3), "decimal"),
         (walk([-0.1, 0.05], 0.01, 6), "decimal"),
         (walk([0.4, 0.45], 0.005, 4), "decimal"),
+        (walk([12, 18], 1, 1), "bp"),
         (walk([30, 45], 1, 1), "bp"),
         (walk([-60, -10], 2, 0), "bp"),
     ],
@@ -140,7 +141,7 @@ def test_impossible_par_yields_are_refused():
         read_yields(frame([[1, 15]], ["20y", "30y"]), quote="par")
 
 
-TREASURY = ["3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"]
+TREASURY = ["3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr", "20 Yr"]
 
 
 @pytest.mark.parametrize(
@@ -150,9 +151,9 @@ TREASURY = ["3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"]
         ("date,1-year constant maturity,10-year constant maturity\n2021-03-15,4,4", True),
         ("Interest Rate,,(Unit : %)\nDate,1Y,10Y\n2021/3/15,4,4", True),
         ("国債金利情報,,(単位 : %)\n基準日,1年,10年\nR3.3.15,4,4", True),
-        (f"Date,{','.join(TREASURY)}\n03/15/2021{',4.01' * 7},4.01", True),
-        (f"Zero-coupon yields\nDate,{','.join(TREASURY)}\n03/15/2021{',4' * 8}", False),
-        (f"Date,{','.join(TREASURY)}\n03/15/2021,4.0012{',4' * 7}", False),
+        (f"Date,{','.join(TREASURY)}\n03/15/2021{',4.01' * 8},4.01", True),
+        (f"Zero-coupon yields\nDate,{','.join(TREASURY)}\n03/15/2021{',4' * 9}", False),
+        (f"Date,{','.join(TREASURY)}\n03/15/2021,4.0012{',4' * 8}", False),
         ("Taux par échéance\ndate,1 an,10 ans\n2021-03-15,4,4", False),
     ],
 )

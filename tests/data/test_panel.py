@@ -145,7 +145,8 @@ def test_panels_are_validated(change):
 def test_panels_cannot_be_changed():
     values = np.ones((2, 2))
     panel = Panel.regular(values, [1, 2], 1)
-    values[0, 0] = panel.to_frame().iloc[0, 0] = 5
+    frame = panel.to_frame()
+    values[0, 0] = frame.iloc[0, 0] = 5
     assert panel.values[0, 0] == 1
     assert not pickle.loads(pickle.dumps(panel)).values.flags.writeable
     with pytest.raises(FrozenInstanceError):

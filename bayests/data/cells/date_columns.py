@@ -30,6 +30,11 @@ def read_dates(
     if (fields[styles == "yyyy.mm", 1] < 10).any():
         fields[(styles == "yyyy.m") & (fields[:, 1] == 1), 1] = 10  # 2020.10 has lost its last zero
 
+    years, periods = fields[:, 0], fields[:, 1]
+    if present <= {"month", "yyyy.m"} and np.ptp(years) > 0 and set(periods.tolist()) == {1, 2, 3, 4}:
+        periods *= 3
+        notes.append("Every year's periods run from 1 to 4, so they are taken for quarters.")
+
     unordered = np.isin(styles, ["unordered", "dotted"])
     if unordered.any():
         rows = np.flatnonzero(unordered)
@@ -43,6 +48,7 @@ def read_dates(
         raise InputError(f"{place}: {quoted(text)} is not a date{reading}. Correct the cell.")
     if unordered.any() and present & {"iso", "serial"}:
         _refuse_swapped(days, ~unordered, cell)
+    _refuse_stray(days, cell)
     if (fields[:, 0] < 100).any():
         notes.append(f"Years have two digits; read as {days.min().item().year} to {days.max().item().year}.")
     if ((fields[:, 2] == 0) & ~unordered).any():
@@ -104,6 +110,20 @@ def _refuse_swapped(days: np.ndarray, converted: np.ndarray, cell: Callable[[int
             f"{place}: {quoted(text)} is written unlike other dates, and the dates are out of order, as when "
             "a spreadsheet has swapped day and month in some. Import the dates again, all in one form."
         )
+
+
+def _refuse_stray(days: np.ndarray, cell: Callable[[int], tuple[str, str]]) -> None:
+    """A date far outside all the others, between two rows that are close together, has a mistyped year."""
+    numbers = days.astype(int)
+    for at in (int(numbers.argmin()), int(numbers.argmax())):
+        if 0 < at < numbers.size - 1 and abs(numbers[at + 1] - numbers[at - 1]) < 100:
+            others = np.delete(numbers, at)
+            in_order = (np.diff(others) >= 0).all() or (np.diff(others) <= 0).all()
+            if in_order and np.abs(others - numbers[at]).min() > 300:
+                place, text = cell(at)
+                raise InputError(
+                    f"{place}: {quoted(text)} is far from the dates around it. Correct its year."
+                )
 
 
 def _with_times(days: np.ndarray, seconds: np.ndarray, notes: list[str]) -> np.ndarray:

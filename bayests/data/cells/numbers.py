@@ -25,9 +25,11 @@ def is_missing(cell: str) -> bool:
 
 def read_number(cell: str) -> tuple[float, str | None] | None:
     """A cell's value and the units that it carries, as `4,25%` does. None if it is no number."""
+    if len(cell) > 100:
+        return None
     text = fold(cell).replace("\u2212", "-").replace("\u2013", "-").lstrip("'")
-    if text.startswith("(") and text.endswith(")"):  # as accountants write a negative number
-        text = f"-{text[1:-1]}"
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # accountants' negative numbers
+        text = "-" + text.strip("()").removesuffix("-")
     if match := _NUMBER.fullmatch(text):
         return float(match[1].replace(",", ".")), _SIGN_UNITS.get(match[2])
     if match := _GROUPED.fullmatch(text):

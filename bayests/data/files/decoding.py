@@ -4,7 +4,6 @@ import codecs
 import re
 
 from bayests.data.errors import InputError, option
-from bayests.data.maturities import fold
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,7 +22,7 @@ def decode(name: str, raw: bytes, encoding: str | None) -> tuple[str, list[str]]
     encoding = encoding or _marked_encoding(raw)
     if encoding is None:
         encoding = _code_page(raw)
-        notes.append(f"Text is not UTF-8; read as {encoding}. If labels are garbled, give --encoding.")
+        notes.append(f"Text is not valid UTF-8; read as {encoding}. If labels are garbled, give --encoding.")
     try:
         text = raw.decode(encoding)
     except LookupError:
@@ -35,7 +34,7 @@ def decode(name: str, raw: bytes, encoding: str | None) -> tuple[str, list[str]]
                 f"which {option('encoding')} would name."
             ) from None
         text = raw.decode(encoding, errors="replace")
-    if _CONTROL_CHARACTERS.search(text[:4096].rstrip("\0")):
+    if len(_CONTROL_CHARACTERS.findall(text[:4096].rstrip("\0"))) > 2:
         raise InputError(f"{name} is a binary file. Give CSV or other text, xlsx, xls, ods or Parquet.")
     return text.replace("\ufeff", "").rstrip("\0\x1a"), notes
 
@@ -59,10 +58,13 @@ def _code_page(raw: bytes) -> str:
     # Digits say nothing of the encoding, and would drown the few lines that do.
     lines = [line for line in raw[:1_000_000].splitlines() if not line.isascii()]
     sample = b"\n".join(line[:2000] for line in lines[:50])
+    as_utf8 = sample.decode(errors="replace")
+    if 4 * as_utf8.count("\ufffd") <= sum(not character.isascii() for character in as_utf8):
+        return "utf-8"  # with a stray byte or two
     # A header is often too short for statistics, but a word that we know settles the matter.
     for encoding in _CODE_PAGES:
         text = sample.decode(encoding, errors="replace")
-        if _TELLING_WORDS.search(text.lower()) and "\ufffd" not in fold(text):
+        if _TELLING_WORDS.search(text.lower()) and "\ufffd" not in text:
             return encoding
 
     from charset_normalizer import from_bytes

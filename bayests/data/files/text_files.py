@@ -12,7 +12,7 @@ from bayests.data.cells.numbers import is_number
 from bayests.data.errors import InputError
 from bayests.data.files.decoding import decode
 from bayests.data.files.sheet import Sheet, padded, spread
-from bayests.data.limits import check_cells
+from bayests.data.limits import check_cells, check_lines
 from bayests.data.maturities import UNIT_OF_WORD, fold
 
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -34,7 +34,11 @@ def text_sheet(name: str, raw: bytes, encoding: str | None) -> Sheet:
             raise InputError(f"{name} is {kind}, not a table. Download it as CSV or xlsx.")
 
     separator = _separator(text)
-    check_cells(name, text.count("\n") + (text.count(separator) if separator in _DELIMITERS else 0))
+    check_lines(name, text.count("\n"))
+    if separator in _DELIMITERS:
+        check_cells(name, text.count("\n") + text.count(separator))
+    else:
+        check_cells(name, len(text[:100_000].split()) * (len(text) // 100_000))
     rows, lines = [], []
     try:
         for line, row in _rows(text, separator):
@@ -69,13 +73,16 @@ def _holds_rows(cell: str, separator: str) -> bool:
 
 
 def _words(line: str) -> list[str]:
-    """Split at spaces, except those inside `3 Mo`, `2020-01-02 17:00` and quotation marks."""
+    """Split at spaces, except those inside `3 Mo`, `2 Jan 2020`, `2020-01-02 17:00` and quotation marks."""
     words: list[str] = []
     for word in _WORD.findall(_COMMENTED_HEADER.sub("", line)):
         if words and (_CLOCK.fullmatch(word) or (fold(word) in UNIT_OF_WORD and is_number(words[-1]))):
             words[-1] += f" {word}"
         else:
             words.append(word.strip('"'))
+    for count in (3, 2):
+        if any(word.isalpha() for word in words[:2]) and read_date(date := " ".join(words[:count])):
+            return [date, *words[count:]]
     return words
 
 

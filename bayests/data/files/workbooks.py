@@ -5,6 +5,7 @@ import re
 import zipfile
 from datetime import datetime, time
 from functools import reduce
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from bayests.data.limits import check_cells
 from bayests.data.maturities import fold
 
 _FAR_CELL = re.compile(rb" r=\"(?:[A-Z]{3}|[A-Z]{2}\d{5})")
+_ERROR_CELL = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>(?:<f[^<]*(?:</f>)?)?<v>(#[!-~]{1,15}?)</v>'
+)
 _FILLED_CELL = re.compile(rb" r=\"([A-Z]{1,3})(\d{1,9})\"[^<>/]*>")
 
 
@@ -34,6 +38,9 @@ def workbook_sheets(name: str, raw: bytes, wanted: str | int | None) -> list[She
             check_cells(name, size)
             rows = [[_text(cell) for cell in row] for row in page.to_python(skip_empty_area=False)]
             label = tab if len(book.sheet_names) > 1 else ""
+            for row, column, error_text in _error_cells(raw, tab):
+                if row < len(rows) and column < len(rows[row]):
+                    rows[row][column] = error_text
             sheets.append(Sheet(name, padded(name, rows), np.arange(1, len(rows) + 1), tab=label))
     except PasswordError:
         raise InputError(f"{name} is protected by a password. Save a copy without one.") from None
@@ -48,9 +55,29 @@ def check_extent(name: str, archive: zipfile.ZipFile) -> None:
         if member.startswith("xl/worksheets/") and _FAR_CELL.search(xml := archive.read(member)):
             width = height = 0
             for cell in _FILLED_CELL.finditer(xml):
-                width = max(width, reduce(lambda total, letter: 26 * total + letter - 64, cell[1], 0))
+                width = max(width, _column_number(cell[1]))
                 height = max(height, int(cell[2]))
             check_cells(name, width * height)
+
+
+def _column_number(letters: bytes) -> int:
+    return reduce(lambda total, letter: 26 * total + letter - ord("@"), letters, 0)
+
+
+def _error_cells(raw: bytes, tab: str) -> list[tuple[int, int, str]]:
+    """Row, column and text of an xlsx sheet's cells like #DIV/0!, which calamine passes off as empty."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        pages = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        page = next(page for page in pages if page.get("name") == tab)
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        key = next(value for attribute, value in page.items() if attribute.endswith("}id"))
+        target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+        xml = archive.read("xl/" + target.removeprefix("/xl/"))
+    except (zipfile.BadZipFile, ElementTree.ParseError, KeyError, StopIteration):
+        return []  # another kind of workbook
+    found = _ERROR_CELL.findall(xml) if b' t="e"' in xml else []
+    return [(int(row) - 1, _column_number(column) - 1, text.decode()) for column, row, text in found]
 
 
 def _find_tab(name: str, tabs: list[str], wanted: str) -> str:

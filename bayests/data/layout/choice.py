@@ -10,7 +10,7 @@ from bayests.data.errors import listed, option
 from bayests.data.files.sheet import Sheet
 from bayests.data.layout.series import Series
 from bayests.data.layout.table import NoTable
-from bayests.data.maturities import LONGEST, fold, locate, plain_maturity
+from bayests.data.maturities import LONGEST, UNIT_OF_WORD, fold, locate, plain_maturity
 from bayests.data.request import Request
 
 
@@ -48,17 +48,15 @@ def choose(sheet: Sheet, series: list[Series], request: Request) -> tuple[list[S
     if _use_parameters(series, request):
         drop("as the Svensson parameters are used", lambda one: not one.meaning.parameter)
         return series, notes
-    drop("as no yields", lambda one: one.meaning.kind == "other" or one.meaning.parameter, unless_all=False)
     drop("with no maturity", lambda one: not 0 < (one.meaning.maturity or 0) <= LONGEST, unless_all=False)
+    drop("as not yields", lambda one: one.meaning.kind == "other", unless_all=bool(request.quote))
     drop("as forward rates", lambda one: one.meaning.kind == "forward", unless_all=bool(request.quote))
     if not series:
         forward = any(one.meaning.kind == "forward" for one in everything)
         raise NoTable(
-            f"{sheet.name} holds forward rates, not yields. Use the publisher's spot curve, or give "
-            f"{option('quote', 'zero')} if the labels mislead."
-            if forward
-            else f"{sheet.name} has no yields among {listed(one.name for one in everything)}. "
-            "Label each column of yields with its maturity, like 3m or 10y."
+            f"{sheet.name} holds {'forward rates, not yields' if forward else 'no yields by maturity'}: "
+            f"{listed(one.name for one in everything)}. Use the spot curve, with labels like 3m and 10y, or "
+            f"give {option('quote', 'zero')} if the labels mislead."
         )
     if len(series) > 2 and sum(bool(re.match(r"[MYmy]\d", one.term)) for one in series) == 1:
         drop("as a money stock", lambda one: re.fullmatch("M[0-4]", one.term) and not asked_for(one))
@@ -82,7 +80,15 @@ def choose(sheet: Sheet, series: list[Series], request: Request) -> tuple[list[S
         "as second series of a maturity",
         lambda one: one.meaning.maturity in clear and not (one.meaning.publisher or _is_plain(one)),
     )
+    stems = {_stem(one.term) for one in series if not (one.meaning.publisher or _is_plain(one))}
+    if len(stems) > 1 and not kinds & {"zero", "par"}:
+        notes.append(f"Taken as one curve (--series picks some): {listed(one.name for one in series)}.")
     return series, notes
+
+
+def _stem(label: str) -> tuple[str, ...]:
+    """The words of a label, less its maturity."""
+    return tuple(word for word in re.findall(r"[^\W\d_]+", fold(label)) if word not in UNIT_OF_WORD)
 
 
 def _is_plain(one: Series) -> bool:

@@ -96,6 +96,8 @@ def _align(table: Table, above: np.ndarray, start: int) -> None:
     short = rows[(sheet.widths[rows] < reach) & (sheet.widths[rows] > 1)]
     if short.size and sheet.spaced:
         raise refuse(short[0], "Spaces do not show which cell is missing; write NA in its place.")
+    if short.size == rows.size and not sheet.transposed:
+        raise refuse(short[0], "Every row is short, so a label is one too many; delete it.")
     if short.size:
         numbers = listed(map(str, sheet.lines[short]))
         sheet.notes.append(f"Rows that end early are taken to lack their last cells: {numbers}.")

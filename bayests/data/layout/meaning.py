@@ -40,7 +40,7 @@ _KINDS = _patterns(
     zero=r"\b(?:zeros?|zerocoupon|spot|zc|nullkupon\w*|nollkupong\w*|kassazins\w*)\b|スポット",
     par=r"\bpar[- ](?:yield|rate|curve|bond|coupon|swap)|^par$|\(par\)|\bpar \d+ ?[ym]|\d ?[ym]r? par$"
     r"|constant maturit|\bcmt\b|yields? to maturity|\bytm\b|redemption yield"
-    r"|rendiment[oi] (?:lordo|a scadenza)|\bswaps?\b|\bbenchmark\b",
+    r"|rendiment[oi] (?:lordo|a scadenza)|\bswaps?\b|\bbenchmark (?:bond|gov)",
     forward=r"\b(?:forwards?(?!-looking)|fwds?|terminzins\w*)\b|\b\d+[ym]\d+y\b",
 )
 _NO_YIELD = re.compile(
@@ -87,11 +87,11 @@ _ITALIAN_YEARS = {
 
 _SPELLED = re.compile(rf"(?<![a-z-])({'|'.join(_WORD_NUMBERS)})(?=[ -]?(?:year|month|week|jahr|an|mes|mois))")
 _ITALIAN = re.compile(rf"\b({'|'.join(_ITALIAN_YEARS)})ennal[ei]\b")
-_IN_TEXT = re.compile(rf"(?<![\d/])(\d+(?:[.,]\d+)?)([ _-]*)({UNIT_WORD})(?![a-z\d])")
+_IN_TEXT = re.compile(rf"(?<![\d/])(?<!\s\.)(\d+(?:[.,]\d+)?)([ _-]*)({UNIT_WORD})(?![a-z\d])")
 _UNIT_FIRST = re.compile(r"(?<![a-z\d])(y|m)(\d+)(?![a-z\d])")
-_RANGE = re.compile(rf"\d(?:[-\u2013]| (?:to|bis|a|and) )\d+[ -]*(?:{UNIT_WORD})\b")
+_RANGE = re.compile(rf"(?<![a-z\d])\d\d?(?:[-_\u2013]| (?:to|bis|a|and) )\d+[ -]*(?:{UNIT_WORD})\b")
 _OVERNIGHT = re.compile(r"\bovernight\b|\bo/n\b")
-_TICKER = re.compile(r"(\S*\d\S*) (?:index|govt|curncy)")
+_TICKER = re.compile(r"\b([a-z]+\d+[a-z]{0,2}) (?:index|govt|curncy)")
 _PARAMETER = re.compile(r"(?<![a-z\d])(beta|tau|β|τ)[ _]?([0-4])(?![a-z\d])|^(b|t)_?([0-4])$|^(tau)()$")
 
 
@@ -101,6 +101,7 @@ def maturity_in(label: str) -> float | None:
         return plain
     text = _SPELLED.sub(lambda match: str(_WORD_NUMBERS[match[1]]), fold(label[:1000]))
     text = _ITALIAN.sub(lambda match: f"{_ITALIAN_YEARS[match[1]]}y", text)
+    text = re.sub(r"(?<![a-z\d])0_(?=\d)", "0.", text).replace(" 1/2", ".5")
     if _RANGE.search(text):
         return None
     found = {

@@ -88,6 +88,7 @@ _CODE_TABLE: dict[str, list[tuple[str, Meaning, _Term | None]]] = {
         (r"(?:gdbr|gfrn|gspg|gswiss)(\d+)(?:yr?)?", Meaning(compounding="annual") | _PAR, _years),
         (r"[fi]\d{3}(\d\d[my]) index", Meaning(units="percent"), _label),
     ],
+    "US Treasury": [(r"bc_(\d+(?:month|year))", _PAR, _label)],
     "SIX": [(r"saron", _MONEY, lambda _: _DAY)],
 }
 _CODES = [
@@ -119,11 +120,16 @@ def code_meaning(labels: list[str]) -> Meaning:
 def layout_meaning(file: str, titles: list[str], labels: list[str], values: np.ndarray) -> Meaning:
     """What a publisher's layout means, for those that print no code and state no convention."""
     names, title = {fold(label) for label in labels}, fold(" ".join(titles))
-    treasury_labels = names <= _TREASURY_TERMS | _TREASURY_EXTRAS
-    two_decimals = np.allclose(values, values.round(2), rtol=0, atol=1e-9, equal_nan=True)
-    if treasury_labels and two_decimals and names >= _TREASURY_TERMS:
+    # Anyone may label a column "3 Mo". The Treasury has these very maturities, in whole basis points.
+    rounded = values.round(2 if np.nanmax(values) > 0.25 else 4)
+    whole = np.allclose(values, rounded, rtol=0, atol=1e-9, equal_nan=True)
+    if (
+        whole
+        and names & {"20 yr", "30 yr"}
+        and _TREASURY_TERMS <= names <= _TREASURY_TERMS | _TREASURY_EXTRAS
+    ):
         return replace(_PAR, publisher="US Treasury")
-    if "国債金利情報" in title or (title.startswith("interest rate") and "(unit : %)" in title):
+    if "国債金利情報" in title or "interest rate (unit : %)" in title:
         return replace(_PAR, publisher="Japan's Ministry of Finance")
     if "d0" in title.split() and all(re.fullmatch(r"\d+j", name) for name in names):
         return Meaning(kind="zero", compounding="annual", units="percent", publisher="Swiss National Bank")

@@ -63,7 +63,9 @@ def list_series(table: Table, header: Header) -> tuple[list[Series], str]:
     block = table.blocks[0]
     wide = [one for block in table.blocks for one in _columns(table, header, block)]
     named = sum(one.meaning.maturity is not None or one.meaning.parameter is not None for one in wide)
-    term_column = _term_column(table, header) if named < 2 and len(table.blocks) == 1 else None
+    # Beside a labelled series, text like "2y auction" is a remark unless dates repeat.
+    may_be_long = len(table.blocks) == 1 and named < (2 if _rows_per_date(table) > 1.5 else 1)
+    term_column = _term_column(table, header) if may_be_long else None
     keys = _key_columns(table, term_column)
     if not keys:
         row = _row_of_numbers(table, header)
@@ -129,30 +131,33 @@ def _distinct(table: Table, column: int) -> list[str]:
     return [cell for cell in cells[:_MOST_SERIES] if not is_missing(cell)]
 
 
+def _rows_per_date(table: Table) -> float:
+    return len(table.blocks[0].parts) / len(set(table.blocks[0].parts))
+
+
 def _term_column(table: Table, header: Header) -> int | None:
     """In a long table, the column that says which maturity each row is for."""
-    scores = {}
+    scores, rows, per_date = {}, table.blocks[0].rows.size, _rows_per_date(table)
     for column in table.blocks[0].columns:
         headed = bool(_MATURITY_HEADING.search(fold(" ".join(header.labels(column)[:1])).replace("_", " ")))
-        cells = _distinct(table, column)[:200] if headed or column not in table.numeric else []
+        cells = _distinct(table, column)
         if column in table.numeric:
-            repeats = len(cells) < table.blocks[0].rows.size
-            count = len(cells) if repeats and len(table.numeric) > 1 else 0
+            # Whatever its heading, a column with the same few numbers on each date lists maturities.
+            cycles = per_date > 1.5 and len(cells) == round(per_date) and len(cells) < rows
+            count = len(cells) if len(table.numeric) > 1 and per_date > 1 and (headed or cycles) else 0
         elif "format" in fold(" ".join(header.labels(column))):
             count = 0  # SDMX's TIME_FORMAT is P1D or P1M
         else:
+            cells = cells[:200]
             count = sum(map(_names_series, cells))
             numbered = len(cells) > 1 and all(re.search(r"\d", cell) for cell in cells)
             count = count or (len(cells) if headed and numbered else 0)
-            if not headed and count < len(cells) / 10:
+            sparse = np.mean(table.sheet.cells[table.blocks[0].rows, column] == "") > 0.5
+            if sparse or (not headed and count < len(cells) / 10):
                 count = 0
         if count:
-            scores[column] = (count, headed, -max(map(len, cells)))
-    best = max(scores, key=scores.__getitem__, default=None)
-    # A remark such as "10y auction" beside a labelled series does not make the table long.
-    if best is not None and np.mean(table.sheet.cells[table.blocks[0].rows, best] == "") > 0.5:
-        return None
-    return best
+            scores[column] = (count, headed, column not in table.numeric, -max(map(len, cells)))
+    return max(scores, key=scores.__getitem__, default=None)
 
 
 def _key_columns(table: Table, term_column: int | None) -> list[int]:

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bayests.data.errors import InputError, listed, option, quoted
 from bayests.data.files.sheet import Sheet
 from bayests.data.layout.choice import choose, matching
@@ -28,7 +30,9 @@ class Survey:
 
 def survey(sheet: Sheet, request: Request) -> Survey:
     table = find_table(sheet)
-    sheet, header, ours = table.sheet, read_header(table), is_own_layout(sheet.cells)
+    sheet, header = table.sheet, read_header(table)
+    labels = header.rows[:1][header.rows[:1] != ""]
+    ours = is_own_layout(labels, sheet.cells[np.ix_(table.blocks[0].rows[:50], table.numeric)])
     series, heading = list_series(table, header)
     series = matching(sheet, series, request.series)
     series = with_maturities(table, series, heading, header.titles, ours, request)

@@ -16,7 +16,7 @@ from bayests.data.files.sheet import Sheet, spread
 from bayests.data.maturities import fold, plain_maturity
 
 _OTHER_DATES = re.compile(
-    r"maturity|expir|redemption|update|realtime|vintage|publi|releas|settle|revis|issue"
+    r"maturity|expir|redemption|update|realtime|vintage|publi|releas|settle|revis|issue|auction"
 )
 _SUMMARY = re.compile(
     r"\b(?:(?:sub)?total\w*|sum|summe|gesamt|average|avg|mean|median|min\w*|max\w*|std\w*|count|high|low"
@@ -72,8 +72,10 @@ class _Dated(NamedTuple):
 
 
 def find_table(sheet: Sheet) -> Table:
-    sheet = _join_date_fields(sheet)
     down, across = _dated_columns(sheet.cells[:, :60]), _dated_columns(sheet.cells.T[:, :60])
+    if not any(dated.number_style != "yyyy" and dated.share > 0.5 for dated in down):
+        sheet = _join_date_fields(sheet)
+        down = _dated_columns(sheet.cells[:, :60])
     if across and max(dated.distinct for dated in across) > max(
         (dated.distinct for dated in down), default=0
     ):
@@ -82,6 +84,8 @@ def find_table(sheet: Sheet) -> Table:
             sheet = sheet.transpose()
             sheet.notes.append("Dates run across the columns.")
     candidates = _dated_columns(sheet.cells)
+    if len(candidates) == 1:
+        _fill_merged_dates(sheet, candidates[0].column)
     blocks = _blocks(sheet, candidates) if candidates else []
     if not blocks:
         raise NoTable(
@@ -90,6 +94,9 @@ def find_table(sheet: Sheet) -> Table:
         )
     kinds = {column: _kind(sheet.cells[block.rows, column]) for block in blocks for column in block.columns}
     numeric, empty = ([column for column in kinds if kinds[column] == kind] for kind in ("numbers", "empty"))
+    if len(blocks) > 1:
+        places = listed(sheet.column_name(block.date_column) for block in blocks)
+        sheet.notes.append(f"Each series has the dates next to it: {places}.")
     table = Table(sheet, blocks, numeric, empty)
     for block in blocks:
         _check_undated_rows(table, block)
@@ -111,6 +118,17 @@ def _join_date_fields(sheet: Sheet) -> Sheet:
             cells[row, columns] = ["date"] + [""] * (len(columns) - 1)
             return replace(sheet, cells=cells)
     return sheet
+
+
+def _fill_merged_dates(sheet: Sheet, column: int) -> None:
+    """A long table may give each date once, in a merged cell beside its maturities."""
+    dates = sheet.cells[:, column]
+    blank = np.flatnonzero(dates == "")
+    if blank.size < dates.size / 3 or column + 1 == sheet.cells.shape[1]:
+        return
+    for row in blank[blank > 0]:
+        if all(map(plain_maturity, sheet.cells[row - 1 : row + 1, column + 1])) and read_date(dates[row - 1]):
+            dates[row] = dates[row - 1]
 
 
 def _number_style(parts: DateParts) -> str | None:
@@ -158,14 +176,14 @@ def _blocks(sheet: Sheet, candidates: list[_Dated]) -> list[Block]:
     ]
     ignored |= {dated.column for dated in candidates}
 
-    # A series lies to the right of its dates. Of date columns with no numbers between, the first serves.
+    # A series lies to the right of its dates. Of date columns with no numbers between, the finest serves.
     sample = cells[spread(len(cells), 90)]
     numbers = np.array([at not in ignored and any(map(is_number, line)) for at, line in enumerate(sample.T)])
     starts = [candidates[0]]
     for dated in candidates[1:]:
         if numbers[starts[-1].column : dated.column].any() and dated.distinct > 1:
             starts.append(dated)
-        elif dated.cells > 2 * starts[-1].cells:
+        elif dated.distinct > 1.5 * starts[-1].distinct:
             starts[-1] = dated
     edges = [dated.column for dated in starts[1:]]
     if len(starts) > 1 and not numbers[starts[-1].column :].any():
@@ -191,8 +209,9 @@ def _block(cells: np.ndarray, dated: _Dated, columns: list[int]) -> Block | None
     first = next((at for at, row in enumerate(rows) if any(map(is_number, cells[row, columns]))), None)
     if first is None:
         return None
+    numbered = [column for column in columns if is_number(cells[rows[first], column])]
     while first and not any(cells[rows[first - 1] + 1 : rows[first]].flat):
-        if any(map(plain_maturity, cells[rows[first - 1], columns])):
+        if any(map(plain_maturity, cells[rows[first - 1], numbered])):
             break
         first -= 1
     rows = rows[first:]

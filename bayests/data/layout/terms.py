@@ -13,7 +13,7 @@ from bayests.data.maturities import PER_YEAR, UNIT_OF_WORD, fold, locate, maturi
 from bayests.data.request import Request
 from bayests.data.writing import could_be_months
 
-_NUMBERED = re.compile(r"([a-z_ .]{0,12}?)(\d+(?:[.,]\d+)?|\.\d+)")
+_NUMBERED = re.compile(r"([a-z_ .]{0,12}?)(\d{1,6}(?:[.,]\d+)?|\.\d+)")
 _YIELD_PREFIXES = re.compile(r"|[xry]|(?:y|yield|yld|rate|zero|spot|zc|mat|maturity|tenor)[_ .]?")
 
 
@@ -32,7 +32,7 @@ def with_maturities(
     if any(one.meaning.maturity is not None or one.meaning.parameter for one in series):
         return series
 
-    unnamed = [one for one in series if one.meaning.kind != "other"]
+    unnamed = [one for one in series if one.meaning.kind != "other"] or series
     if request.maturities is not None and request.maturities.size != len(unnamed):
         unnamed = [one for one in unnamed if one.column in table.numeric]
     if request.maturities is None or request.maturities.size != len(unnamed):
@@ -94,9 +94,10 @@ def _unit(
             return fits[0], "to match the maturities asked for"
     if unit := _evident_unit(counts):
         return unit, "by their sizes"
+    rival = "years" if counts.max() <= 100 else "days"
     raise InputError(
         f"{table.sheet.name}: the maturities {listed(f'{count:g}' for count in counts)} could be months or "
-        f"years. Give {option('maturity_unit', 'months')} or {option('maturity_unit', 'years')}, or label "
+        f"{rival}. Give {option('maturity_unit', 'months')} or {option('maturity_unit', rival)}, or label "
         "them like 3m and 10y."
     )
 
@@ -105,7 +106,9 @@ def _evident_unit(counts: np.ndarray) -> str | None:
     longest = counts.max()
     if (counts % 1).any() and longest <= 100 and not (longest > 12 and could_be_months(counts[counts >= 2])):
         return "years"
-    if 10 <= longest <= 50 and longest % 12 and np.isin(counts, [5, 7, 10, 20]).any():
+    # Nobody picks 5, 10 or 20 months, except in a run of every month.
+    picked = np.isin(counts, [10, 20]).any() or (5 in counts and counts.size > 1 and 4 not in counts)
+    if picked and longest <= 50 and longest % 12:
         return "years"
     if 100 < longest <= 600 and longest % 12 == 0 and np.isin(counts, [12, 24, 36]).any():
         return "months"

@@ -50,7 +50,7 @@ def extract(survey: Survey, request: Request) -> list[tuple[Convention, Quotes]]
 
     values = np.concatenate([quotes.values for quotes, _ in read])
     labels = [one.term for one in survey.series]
-    headings = [*survey.header.titles, *survey.header.rows[:1].ravel()]
+    headings = [*survey.header.titles, *survey.header.rows.ravel()]
     layout = Meaning() if survey.ours else layout_meaning(sheet.file, headings, labels, values)
     # What the file states outweighs what its looks suggest.
     meanings = [own | layout if own.kind in (None, layout.kind) else own for _, own in read]
@@ -123,8 +123,7 @@ def _scaled(
         sheet.notes.append(f"Yields are in {UNIT_NAMES[units]}{which}, {why}.")
         for at in members:
             scaled[at] = replace(series[at], values=in_decimals(series[at].values, units))
-    if not ours:
-        refuse_absurd(scaled)
+    refuse_absurd(scaled)
     if not (ours or request.units):
         refuse_mixed_units(scaled)
     return scaled

@@ -32,7 +32,7 @@ def settle_units(name: str, series: Sequence[Quotes], stated: str | None) -> tup
     elif evident:
         return evident, "by their sizes"
     else:
-        evident = "decimal" if np.median(np.abs(values)) < 1 and values.min() > -2 else "bp"
+        evident = "decimal" if np.quantile(np.abs(values), 0.9) < 2 else "bp"
         doubt = f"could be percent or {UNIT_NAMES[evident]}"
     other = stated if evident == "percent" else evident
     raise InputError(
@@ -68,6 +68,9 @@ def _evident_units(series: Sequence[Quotes], values: np.ndarray) -> str | None:
     if typical > 40 and high > 150:
         return "bp"
     if typical > 20 or (high > 60 and typical > 10) or low < -5:
+        return None
+    # Low yields in basis points pass for high ones in percent, but are whole numbers or move far too fast.
+    if high > 8 and values.size > 9 and (not _has_decimals(values, 1) or _volatility(series) > 150 * _CALM):
         return None
     if high > 1 or low < -0.25:
         return "percent" if typical > 0.02 or _volatility(series) > _CALM else None
