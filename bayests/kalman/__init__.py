@@ -1,0 +1,1 @@
+"""The Kalman filter: numba kernels on plain arrays, and the PyTensor Op around them."""

@@ -1,0 +1,196 @@
+"""Reduce the m yields of a date to n pseudo-observations with unit noise, and the reverse pass of that.
+
+With the noise-scaled design factored as basis @ R over the observed series, the projection of a date on
+the basis is R x + N(0, I), and what lies outside the basis adds only a sum of squares. Series are handled
+LANES at a time: a *chunk*. `cells` is the panel with one row per date and chunk, padded with NaN.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayests.kalman.small import (
+    LANES,
+    Small,
+    diagonal,
+    lane_sum,
+    read,
+    row_count,
+    total,
+    where_present,
+    wide_zeros,
+    write,
+)
+from bayests.kalman.system import LOG_2PI, inner, starts
+
+# A column that keeps less than this share of its squared length is orthogonalised a second time.
+_CANCELLATION = 1e-4
+
+
+class Scaled(NamedTuple):
+    """The measurement equation by chunk, with `design` divided by the noise."""
+
+    intercept: np.ndarray
+    inverse_noise: np.ndarray
+    log_noise: np.ndarray
+    design: np.ndarray  # a row per chunk and factor
+
+
+class Collapsed(NamedTuple):
+    """A *run* is a stretch of dates with the same series observed."""
+
+    runs: int
+    run_starts: np.ndarray  # ends with the number of dates
+    triangles: np.ndarray  # R of each run
+    projections: np.ndarray
+    outside: np.ndarray  # each date's log density, less the part that involves the state
+
+
+@inner
+def scale(system: np.ndarray, m: int, n: int) -> Scaled:
+    at = starts(m, n)
+    chunks = (m + LANES - 1) // LANES
+    lanes = (chunks, LANES)
+    out = Scaled(np.zeros(lanes), np.zeros(lanes), np.zeros(lanes), np.zeros((chunks * n, LANES)))
+    for j in range(m):
+        chunk, lane = j // LANES, j % LANES
+        noise = system[at.noise_sd + j]
+        out.intercept[chunk, lane] = system[at.obs_intercept + j]
+        out.inverse_noise[chunk, lane] = 1.0 / noise
+        out.log_noise[chunk, lane] = math.log(noise) + 0.5 * LOG_2PI
+        for i in range(n):
+            out.design[chunk * n + i, lane] = system[at.design + j * n + i] / noise
+    return out
+
+
+@inner
+def _factor(
+    eye: Small, cells: np.ndarray, date: int, design: np.ndarray, basis: np.ndarray, R: np.ndarray, run: int
+) -> None:
+    """Gram-Schmidt on the series observed at `date`. A dependent column gets a zero basis vector."""
+    n, wide = row_count(eye), wide_zeros(0.0)
+    chunks = len(design) // n
+    write(R, run, 0.0 * eye)
+    for i in range(n):
+        squares = wide
+        for c in range(chunks):
+            column = where_present(read(cells, date * chunks + c, wide), read(design, c * n + i, wide))
+            write(basis, c * n + i, column)
+            squares += column * column
+        length = total(squares)
+        for attempt in range(2 if i else 0):
+            for k in range(i):
+                overlap = wide
+                for c in range(chunks):
+                    overlap += read(basis, c * n + k, wide) * read(basis, c * n + i, wide)
+                share = total(overlap)
+                R[run, k * n + i] += share
+                squares = wide
+                for c in range(chunks):
+                    column = read(basis, c * n + i, wide) - share * read(basis, c * n + k, wide)
+                    write(basis, c * n + i, column)
+                    squares += column * column
+            before, length = length, total(squares)
+            if length >= _CANCELLATION * before:
+                break
+            if attempt:
+                length = 0.0
+        R[run, i * n + i] = math.sqrt(length)
+        unit = 1.0 / math.sqrt(length) if length > 0.0 else 0.0
+        for c in range(chunks):
+            write(basis, c * n + i, unit * read(basis, c * n + i, wide))
+
+
+@inner
+def collapse(eye: Small, cells: np.ndarray, scaled: Scaled) -> Collapsed:
+    n, wide, wide_column = row_count(eye), wide_zeros(0.0), wide_zeros(diagonal(eye))
+    intercept, inverse_noise, log_noise, design = scaled
+    chunks = len(intercept)
+    dates = len(cells) // chunks
+    run_starts, triangles = np.empty(dates + 1, np.intp), np.empty((dates, n * n))
+    projections, outside = np.empty((dates, n)), np.empty(dates)
+    basis, whitened = np.empty((chunks * n, LANES)), np.empty((chunks, LANES))
+    pattern = np.zeros((chunks, LANES))
+    runs, constant = 0, 0.0
+    for t in range(dates):
+        changes = wide
+        for c in range(chunks):
+            y = read(cells, t * chunks + c, wide)
+            present = where_present(y, 1.0)
+            change = present - read(pattern, c, wide)
+            changes += change * change
+            write(pattern, c, present)
+            write(
+                whitened, c, where_present(y, (y - read(intercept, c, wide)) * read(inverse_noise, c, wide))
+            )
+        if t == 0 or total(changes) > 0.0:
+            _factor(eye, cells, t, design, basis, triangles, runs)
+            run_starts[runs] = t
+            runs += 1
+            logs = wide
+            for c in range(chunks):
+                logs += read(pattern, c, wide) * read(log_noise, c, wide)
+            constant = -total(logs)
+        overlaps = wide_column
+        for c in range(chunks):
+            overlaps += read(basis, c * n, wide_column) * read(whitened, c, wide)
+        projection = lane_sum(overlaps)
+        write(projections, t, projection)
+        # Subtracting squared lengths instead would lose the digits that the noise is measured in.
+        squares = wide
+        for c in range(chunks):
+            residual = read(whitened, c, wide) - read(basis, c * n, wide_column).T @ projection
+            squares += residual * residual
+        outside[t] = constant - 0.5 * total(squares)
+    run_starts[runs] = dates
+    return Collapsed(runs, run_starts, triangles, projections, outside)
+
+
+@inner
+def measurement_gradient(
+    eye: Small,
+    m: int,
+    cells: np.ndarray,
+    scaled: Scaled,
+    collapsed: Collapsed,
+    smoothed: np.ndarray,
+    spreads: np.ndarray,
+    gradient: np.ndarray,
+    cell_gradient: np.ndarray,
+) -> None:
+    """The gradient in intercept, design and noise, from `recursion.reverse`.
+
+    The filter sees a date only through Z'H^-1 Z and Z'H^-1 (y - a), so no derivative of the factorisation
+    is needed. `smoothed` is the adjoint of the second. That of the first, summed over a run, is
+    -(sum of smoothed smoothed' + spread) / 2.
+    """
+    column = diagonal(eye)
+    n, wide, wide_column = row_count(eye), wide_zeros(0.0), wide_zeros(column)
+    at, chunks, run_starts = starts(m, n), len(scaled.intercept), collapsed.run_starts
+    sums = np.empty((n + 2, LANES))
+    for c in range(chunks):
+        intercept, inverse_noise = read(scaled.intercept, c, wide), read(scaled.inverse_noise, c, wide)
+        design = read(scaled.design, c * n, wide_column)
+        intercept_bar, noise_bar, design_bar = wide, wide, wide_column
+        for t in range(len(smoothed)):
+            y, x = read(cells, t * chunks + c, wide), read(smoothed, t, column)
+            error = where_present(y, (y - intercept) * inverse_noise - design.T @ x)
+            intercept_bar += error
+            noise_bar += error * error
+            design_bar += error * x
+            if len(cell_gradient):
+                write(cell_gradient, t * chunks + c, wide - error * inverse_noise)
+        for run in range(collapsed.runs):
+            y = read(cells, run_starts[run] * chunks + c, wide)
+            spread = read(spreads, run, eye) @ design
+            design_bar -= where_present(y, spread)
+            noise_bar += where_present(y, design.T @ spread - float(run_starts[run + 1] - run_starts[run]))
+        write(sums, 0, design_bar * inverse_noise)
+        write(sums, n, intercept_bar * inverse_noise)
+        write(sums, n + 1, noise_bar * inverse_noise)
+        for j in range(c * LANES, min(m, (c + 1) * LANES)):
+            for i in range(n):
+                gradient[at.design + j * n + i] = sums[i, j % LANES]
+            gradient[at.obs_intercept + j] = sums[n, j % LANES]
+            gradient[at.noise_sd + j] = sums[n + 1, j % LANES]

@@ -1,0 +1,70 @@
+"""The kernels on NumPy arrays."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayests.kalman import native, smoother
+from bayests.kalman.native import Request
+from bayests.kalman.system import Filtered, shapes, unpack
+
+
+class Likelihood:
+    """The log-likelihood of one panel as a function of a packed system. Safe to share between threads.
+
+    Another filter is a subclass with its own `kernel`. Its inputs follow the system in the packed vector.
+    """
+
+    @staticmethod
+    def kernel(states: int | None) -> Any:
+        """A C function as `native` describes, whose `__qualname__` is its symbol."""
+        return native.load(states)
+
+    def __init__(self, y: np.ndarray, states: int, *, general: bool = False) -> None:
+        self.dates, self.series = y.shape
+        self.states = states
+        self._y = np.full((self.dates, native.padded_width(self.series)), np.nan)
+        self._y[:, : self.series] = y
+        self._kernel = self.kernel(None if general else states)
+        self._size = sum(map(math.prod, shapes(self.series, states)))
+        self.request = np.array([self.dates, self.series, states, self._y.ctypes.data, 0, 0], np.int64)
+
+    @property
+    def address(self) -> int:
+        """Of the C function that takes `request`."""
+        return self._kernel.address
+
+    def _run(self, system: np.ndarray, gradient: int, request: np.ndarray) -> float:
+        system = np.ascontiguousarray(system, np.float64)
+        if system.ndim != 1 or len(system) < self._size:
+            raise ValueError(f"expected a packed system of {self._size} numbers, got shape {system.shape}")
+        return self._kernel.ctypes(system.ctypes.data, gradient, request.ctypes.data)
+
+    def _asking_for(self, output: Request, array: np.ndarray) -> np.ndarray:
+        request = self.request.copy()
+        request[output] = array.ctypes.data
+        return request
+
+    def value(self, system: np.ndarray) -> float:
+        return self._run(system, 0, self.request)
+
+    def value_and_gradient(self, system: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = np.empty(len(system))
+        return self._run(system, gradient.ctypes.data, self.request), gradient
+
+    def data_gradient(self, system: np.ndarray) -> np.ndarray:
+        gradient, y_gradient = np.empty(len(system)), np.zeros_like(self._y)
+        self._run(system, gradient.ctypes.data, self._asking_for(Request.Y_GRADIENT, y_gradient))
+        return y_gradient[:, : self.series]
+
+    def filter(self, system: np.ndarray) -> Filtered:
+        n = self.states
+        record = np.empty((self.dates, 1 + n + n * n))
+        if not np.isfinite(self._run(system, 0, self._asking_for(Request.RECORD, record))):
+            raise ValueError("these matrices give the data zero likelihood, so there is nothing to filter")
+        return Filtered(record[:, 0], record[:, 1 : 1 + n], record[:, 1 + n :].reshape(-1, n, n))
+
+    def draw_states(self, system: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One path of the states from their joint law given all the data."""
+        return smoother.draw_states(unpack(system, self.series, self.states), self.filter(system), rng)

@@ -1,0 +1,124 @@
+"""Smoothed states and joint draws of them, by a backward pass over any filter's output."""
+
+import numpy as np
+from numba import njit
+
+from bayests.kalman.system import Filtered, System
+
+# A pivot below this share of its diagonal entry is taken for zero.
+_SINGULAR = 1e-13
+
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_kernel
+def _cholesky(matrix: np.ndarray, out: np.ndarray) -> None:
+    """Lower factor of a positive semidefinite matrix, with a zero column for each dependent row."""
+    for i in range(len(matrix)):
+        for k in range(i + 1):
+            entry = matrix[i, k]
+            for q in range(k):
+                entry -= out[i, q] * out[k, q]
+            out[k, i] = 0.0
+            if i == k:
+                out[i, i] = np.sqrt(entry) if entry > _SINGULAR * abs(matrix[i, i]) else 0.0
+            else:
+                out[i, k] = entry / out[k, k] if out[k, k] else 0.0
+
+
+@_kernel
+def _multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray, transpose: bool) -> None:
+    """a @ b, or a @ b.T."""
+    for i in range(len(a)):
+        for k in range(len(a)):
+            entry = 0.0
+            for q in range(len(a)):
+                entry += a[i, q] * (b[k, q] if transpose else b[q, k])
+            out[i, k] = entry
+
+
+@_kernel
+def _backward_laws(
+    mean: np.ndarray, cov: np.ndarray, u: np.ndarray, F: np.ndarray, Q: np.ndarray, slope: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By date: x[t] given x[t + 1] and the data so far is offset + gain x[t + 1] + root N(0, I)."""
+    dates, n = mean.shape
+    offset, gain, root = np.empty((dates, n)), np.zeros((dates, n, n)), np.empty((dates, n, n))
+    PF, W, factor = np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
+    for t in range(dates):
+        repeated = 0 < t < dates - 1
+        for i in range(n):
+            repeated &= slope[i] == 0.0
+            for k in range(n):
+                repeated &= cov[t, i, k] == cov[t - 1, i, k]
+        if repeated:
+            for i in range(n):
+                for k in range(n):
+                    gain[t, i, k], root[t, i, k] = gain[t - 1, i, k], root[t - 1, i, k]
+        elif t == dates - 1:
+            _cholesky(cov[t], root[t])
+        else:
+            _multiply(cov[t], F, PF, True)
+            _multiply(F, PF, W, False)
+            for i in range(n):
+                W[i, i] += slope[i] * mean[t, i]
+                for k in range(n):
+                    W[i, k] += 0.5 * (Q[i, k] + Q[k, i])
+            _cholesky(W, factor)
+            for i in range(n):
+                for k in range(n):
+                    for q in range(k):
+                        PF[i, k] -= factor[k, q] * PF[i, q]
+                    PF[i, k] = PF[i, k] / factor[k, k] if factor[k, k] else 0.0
+                for k in range(n - 1, -1, -1):
+                    entry = PF[i, k]
+                    for q in range(k + 1, n):
+                        entry -= factor[q, k] * gain[t, i, q]
+                    gain[t, i, k] = entry / factor[k, k] if factor[k, k] else 0.0
+            _multiply(PF, PF, W, True)
+            for i in range(n):
+                for k in range(n):
+                    W[i, k] = cov[t, i, k] - W[i, k]
+            _cholesky(W, root[t])
+        for i in range(n):
+            offset[t, i] = mean[t, i]
+        for k in range(n):
+            predicted = u[k]
+            for q in range(n):
+                predicted += F[k, q] * mean[t, q]
+            for i in range(n):
+                offset[t, i] -= gain[t, i, k] * predicted
+    return offset, gain, root
+
+
+@_kernel
+def _walk_back(offset: np.ndarray, gain: np.ndarray, root: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+    dates, n = offset.shape
+    path = np.zeros((dates + 1, n))
+    for t in range(dates - 1, -1, -1):
+        for i in range(n):
+            entry = offset[t, i]
+            for k in range(n):
+                entry += gain[t, i, k] * path[t + 1, k] + root[t, i, k] * shocks[t, k]
+            path[t, i] = entry
+    return path[:dates]
+
+
+def _laws(system: System, filtered: Filtered) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    dynamics = system.state_intercept, system.transition, system.state_cov, system.variance_slope
+    parts = (filtered.mean, filtered.cov, *dynamics)
+    return _backward_laws(*(np.array(part, np.float64, order="C") for part in parts))
+
+
+def smooth(system: System, filtered: Filtered) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of each date's state, given all the data."""
+    offset, gain, root = _laws(system, filtered)
+    cov = root @ root.mT
+    for t in range(len(cov) - 2, -1, -1):
+        cov[t] += gain[t] @ cov[t + 1] @ gain[t].T
+    return _walk_back(offset, gain, root, np.zeros_like(offset)), cov
+
+
+def draw_states(system: System, filtered: Filtered, rng: np.random.Generator) -> np.ndarray:
+    """One path of the states from their joint law given all the data."""
+    return _walk_back(*_laws(system, filtered), rng.standard_normal(filtered.mean.shape))
