@@ -1,0 +1,55 @@
+"""Built-in models by name."""
+
+import re
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from bayests.data import InputError
+from bayests.models.base import Model
+from bayests.models.nelson_siegel import AFNS, DNS
+from bayests.models.vasicek import Vasicek
+
+
+class Family(NamedTuple):
+    kind: type[Model]
+    shown: str
+    about: str
+    pattern: str
+    options: Callable[..., dict[str, Any]] = dict  # from the groups of the pattern
+
+
+FAMILIES = {
+    "vasicek": Family(
+        Vasicek,
+        "vasicekN",
+        "sum of N Gaussian factors, 1 to 5",
+        r"vasicek(\d+)",
+        lambda n: {"factors": int(n)},
+    ),
+    "afns": Family(AFNS, "afns", "arbitrage-free Nelson-Siegel", "afns"),
+    "dns": Family(DNS, "dns", "dynamic Nelson-Siegel", "dns"),
+}
+
+
+def tables_of(name: str) -> dict[str, Any]:
+    """The model file that a name like `vasicek3` stands for."""
+    for key, family in FAMILIES.items():
+        if match := re.fullmatch(family.pattern, name.strip(), re.IGNORECASE):
+            return {"family": key, "options": family.options(*match.groups())}
+    names = ", ".join(family.shown for family in FAMILIES.values())
+    raise InputError(f"There is no model named {name!r}. Choose from {names}, or give a .toml model file.")
+
+
+def create(family: str, options: dict[str, Any]) -> Model:
+    if family not in FAMILIES:
+        raise InputError(f"There is no family {family!r}. Choose from {', '.join(FAMILIES)}.")
+    known = [option.name for option in fields(FAMILIES[family].kind)]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(f"The {family} family has no option {unknown[0]}. It has {', '.join(known)}.")
+    return FAMILIES[family].kind(**options)
+
+
+def family_of(model: Model) -> str | None:
+    """None for a user's own class, subclasses of built-in ones included."""
+    return next((key for key, family in FAMILIES.items() if type(model) is family.kind), None)

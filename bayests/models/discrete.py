@@ -1,0 +1,89 @@
+"""Gaussian factors in discrete time: many steps by doubling, and the affine yields that follow."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayests.data import InputError
+
+
+class Step(NamedTuple):
+    """x' = state_intercept + transition x + N(0, state_cov)."""
+
+    state_intercept: Any
+    transition: Any
+    state_cov: Any
+
+    def then(self, later: "Step") -> "Step":
+        u, F, Q = later
+        return Step(u + F @ self.state_intercept, F @ self.transition, Q + F @ self.state_cov @ F.T)
+
+
+def check_step(step: Any) -> None:
+    if isinstance(step, bool) or not isinstance(step, int | float) or not 1e-4 <= step <= 1:
+        raise InputError(f"step must be a number of years from 0.0001 to 1, such as 1/252, not {step!r}.")
+
+
+def step_counts(years: Any, step: float) -> np.ndarray:
+    """The nearest whole number of steps, and at least one."""
+    return np.maximum(np.floor(np.asarray(years) / step + 0.5), 1).astype(int)
+
+
+def repeats[T](one: T, counts: Iterable[int], join: Callable[[T, T], T]) -> list[T]:
+    """`one` joined to itself each number of times, sharing the work between counts."""
+
+    @cache
+    def power(count: int) -> T:
+        if count == 1:
+            return one
+        half = 1 << (count - 1).bit_length() - 1
+        return join(power(half), power(count - half))
+
+    wanted = [int(count) for count in counts]
+    done: dict[int, T] = {}
+    last = 0
+    for count in sorted(set(wanted)):
+        done[count] = join(done[last], power(count - last)) if last else power(count)
+        last = count
+    return [done[count] for count in wanted]
+
+
+def over(one: Step, step: float, dt: float) -> dict[str, Any]:
+    """The dynamics over the whole number of steps nearest to `dt` years."""
+    return repeats(one, step_counts([dt], step), Step.then)[0]._asdict()
+
+
+def affine_loadings(
+    pricing: Step, weights: np.ndarray, step: float, maturities: np.ndarray
+) -> tuple[Any, Any]:
+    """Yields when the short rate is `weights @ x`, at the whole numbers of steps nearest to the maturities."""
+    n, counts = len(weights), step_counts(maturities, step)
+    # A last, noiseless state adds up the short rate.
+    summing = np.zeros((n + 1, n + 1))
+    summing[n] = [*(step * weights), 1]
+    one = Step(
+        pt.concatenate([pricing.state_intercept, np.zeros(1)]),
+        pt.as_tensor(summing)[:n, :n].set(pricing.transition),
+        pt.zeros((n + 1, n + 1), "float64")[:n, :n].set(pricing.state_cov),
+    )
+    totals = repeats(one, counts, Step.then)
+    intercept = pt.stack([u[n] - Q[n, n] / 2 for u, _, Q in totals])
+    return intercept / (counts * step), pt.stack([F[n, :n] for _, F, _ in totals]) / (counts * step)[:, None]
+
+
+def cascade_speeds(kappa: Any, pattern: int) -> Any:
+    """Realdon's three patterns, named by a model's last digit: each factor reverts to a sum of earlier ones."""
+    pulls = {
+        0: [[1, 0, 0], [-1, 1, 0], [-1, -1, 1]],
+        1: [[1, 0, 0], [-1, 1, 0], [0, -1, 1]],
+        2: [[1, 0, 0], [0, 1, 0], [-1, -1, 1]],
+    }
+    return kappa[:, None] * np.array(pulls[pattern], float)
+
+
+def euler(speeds: Any, drift: Any, cov: Any, step: float, n: int) -> Step:
+    """One step of x' = x + step (drift - speeds x) + N(0, step cov)."""
+    return Step(step * drift, np.eye(n) - step * speeds, step * cov)

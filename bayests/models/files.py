@@ -1,0 +1,79 @@
+"""A model as plain data: a TOML file, or the same tables inside a stored run."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bayests.data import InputError
+from bayests.models import catalog, describe
+from bayests.models.base import Model
+
+FORMAT = 1
+_SETTINGS = ("priors", "bounds", "fixed")
+_LARGEST_FILE = 1_000_000
+
+
+def plain(value: Any) -> Any:
+    """For JSON, which has no infinity or NaN: None stands for both."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_tables(model: Model) -> dict[str, Any]:
+    """A user's own class has no family and no options, since only its code can rebuild it."""
+    family, options = catalog.family_of(model), plain(describe.options(model))
+    settings = {name: options.pop(name) for name in _SETTINGS}
+    return {"format": FORMAT, "family": family, "options": options if family else {}, **settings}
+
+
+def from_tables(tables: Mapping[str, Any]) -> Model:
+    known = ("format", "family", "options", *_SETTINGS)
+    if unknown := [key for key in tables if key not in known]:
+        raise InputError(f"{unknown[0]} is not one of {', '.join(known)}. Options go under [options].")
+    if tables.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"it has format {tables['format']!r}, and this bayests reads {FORMAT}. Upgrade bayests."
+        )
+    if not isinstance(tables.get("family"), str):
+        raise InputError(f'it needs a line like family = "vasicek", from: {", ".join(catalog.FAMILIES)}.')
+    for name in known[2:]:
+        if not isinstance(tables.get(name, {}), Mapping):
+            raise InputError(f"{name} must be a table, headed [{name}].")
+    settings = {name: tables[name] for name in _SETTINGS if name in tables}
+    return catalog.create(tables["family"], {**tables.get("options", {}), **settings})
+
+
+def read_model(path: str | PathLike[str]) -> Model:
+    """The model in a TOML file. The file is data and is never executed."""
+    return from_tables(read_tables(path))
+
+
+def read_tables(path: str | PathLike[str]) -> dict[str, Any]:
+    """The content of a model file, checked."""
+    file = Path(path)
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(_LARGEST_FILE + 1)
+        if len(content) > _LARGEST_FILE:
+            raise InputError("it is over 1 MB, far too large for a model file.")
+        # Windows editors mark their encoding, which TOML itself does not allow.
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        tables = tomllib.loads(text)
+        from_tables(tables)
+        return tables
+    except OSError as error:
+        raise InputError(f"Cannot read the model file {file}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"The model file {file} is not UTF-8 text. Save it again as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = 'Priors go in quotes, and so does a name with brackets: "sigma[0]" = "HalfNormal(0.02)".'
+        raise InputError(f"The model file {file} is not valid TOML: {error}. {hint}") from None
+    except InputError as error:
+        raise InputError(f"In the model file {file}: {error}") from None
