@@ -1,0 +1,1 @@
+"""Optima, standard errors, NUTS, and the Fit that holds them."""

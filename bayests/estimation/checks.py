@@ -1,0 +1,124 @@
+"""Plain warnings about a fit, each with what to try."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from bayests.estimation.density import Density
+from bayests.estimation.mle import MLE
+from bayests.estimation.posterior import ESS_PER_CHAIN, MAX_DIVERGENT_SHARE, MAX_RHAT, Health
+from bayests.estimation.search import Peak
+from bayests.models.describe import quantity
+from bayests.models.parameters import Element
+from bayests.models.statespace import StateSpace
+
+_RIVAL_LOGLIK = 4.0  # a gap that a likelihood-ratio test on a few parameters would not reject
+_RIVAL_MASS = 0.01
+_PERSISTENT = 0.5
+
+
+def listing(labels: Iterable[str], most: int = 8) -> str:
+    names = list(labels)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _contrast(space: StateSpace, rival: np.ndarray, best: np.ndarray) -> str:
+    """The parameters in which two optima differ most."""
+    change = np.abs(rival - best) / (np.abs(rival) + np.abs(best) + 1e-300)
+    elements = [(space.elements[i], i) for i in np.argsort(-change)[:3] if change[i] > 0]
+    return listing(
+        f"{e.label} {quantity(rival[i], e.unit)} against {quantity(best[i], e.unit)}" for e, i in elements
+    )
+
+
+def _which_bound(space: StateSpace, element: Element, vector: np.ndarray) -> str:
+    number = space.elements.index(element)
+    value = vector[number]
+    if space.blocks[element.name].declared.restriction == "increasing" and element.index[0]:
+        if value - vector[number - 1] < 0.05 * value:
+            return f"{element.label} meets {space.elements[number - 1].label}"
+    bound = min((element.lower, element.upper), key=lambda limit: abs(limit - value))
+    if abs(bound - value) < 0.01 * max(abs(bound), 0.1):
+        return f"{element.label} at {quantity(bound, element.unit)}"
+    return f"{element.label} runs off to {quantity(value, element.unit)}"
+
+
+def persistence(residuals: np.ndarray) -> float:
+    """Lag-one autocorrelation of the fitting errors, pooled over maturities."""
+    products = residuals[1:] * residuals[:-1]
+    squares = np.where(np.isnan(products), np.nan, residuals[1:] ** 2 + residuals[:-1] ** 2)
+    return float(2 * np.nansum(products) / (np.nansum(squares) or np.inf))
+
+
+def about_mle(density: Density, mle: MLE) -> Iterator[str]:
+    space, optima, vectors = density.space, mle.optima, mle._optima
+    if not mle.converged:
+        yield (
+            "The optimiser did not converge: the likelihood was still rising when it stopped. "
+            "Try fewer factors, or bound the parameters that look extreme."
+        )
+    if optima["found"].iloc[0] == 1 and optima["found"].sum() > 1:
+        yield "Only one start reached the best optimum, so a better one may exist. Raise --starts (starts=)."
+    if len(optima) > 1 and (gap := mle.loglik - optima["loglik"].iloc[1]) < _RIVAL_LOGLIK:
+        yield (
+            f"A rival optimum is only {gap:.2f} lower in log-likelihood, with {_contrast(space, vectors[1], vectors[0])}. "
+            "The MLE's standard errors ignore it. Compare the optima, or settle it with a bound or a prior."
+        )
+    at_bound, flat = mle._flagged("at_bound"), mle._flagged("flat")
+    if at_bound:
+        places = [_which_bound(space, e, vectors[0]) for e in space.free if e.label in at_bound]
+        unknown = [label for label in mle.cov.index[np.isnan(np.diag(mle.cov))] if label not in flat]
+        yield (
+            f"The MLE lies on a bound: {listing(places)}. Standard errors do not apply to {listing(unknown)}. "
+            "Use the posterior interval, fix the parameter, or try a simpler model."
+        )
+    if flat:
+        yield (
+            f"The Hessian is singular or indefinite in {listing(flat)}: the data do not pin them down "
+            "separately, so they have no standard errors and the prior decides them. Fix one or more of them."
+        )
+    if len(density.panel) >= 30 and (rho := persistence(density.residuals(vectors[0]))) > _PERSISTENT:
+        yield (
+            f"Fitting errors persist from one date to the next (autocorrelation {rho:.2f}), but the likelihood "
+            "treats them as independent, so standard errors and posterior intervals are too narrow. "
+            "Fewer dates (--freq monthly) or more factors lessen this."
+        )
+
+
+def about_sampling(space: StateSpace, found: Health, chains: int, draws: int) -> Iterator[str]:
+    labels = np.array([element.label for element in space.free])
+    if chains == 1:
+        yield "R-hat needs at least two chains, so convergence is unchecked. Use --chains 4 (chains=4)."
+    elif (poor := ~(found.rhat <= MAX_RHAT)).any():
+        yield (
+            f"The chains did not converge: R-hat reaches {found.rhat.max():.3f}, and exceeds {MAX_RHAT} for "
+            f"{listing(labels[poor])}. Do not rely on this posterior. Raise --draws (draws=), "
+            "use fewer factors, or tighten those priors."
+        )
+    if (few := ~(found.ess_bulk >= ESS_PER_CHAIN * chains)).any():
+        yield (
+            f"The effective sample size is as low as {found.ess_bulk.min():.0f}, and under {ESS_PER_CHAIN * chains} "
+            f"for {listing(labels[few])}, so their intervals are imprecise. Raise --draws (draws=)."
+        )
+    if found.divergences:
+        few_of_them = found.divergences <= MAX_DIVERGENT_SHARE * chains * draws
+        yield (
+            f"{found.divergences} of {chains * draws} draws diverged, so the posterior may miss part of a tail"
+            f"{', though so few seldom matter' if few_of_them else ''}. "
+            "Try --target-accept 0.99 (target_accept=), tighter priors or a simpler model."
+        )
+
+
+def about_modes(density: Density, modes: list[tuple[Peak, float]], positions: np.ndarray) -> Iterator[str]:
+    """R-hat cannot see a mode that no chain visited."""
+    low, high = np.quantile(positions, [0.002, 0.998], axis=(0, 1))
+    best = density.to_vector(modes[0][0].position)
+    for mode, share in modes[1:]:
+        if share >= _RIVAL_MASS and ((mode.position < low) | (mode.position > high)).any():
+            yield (
+                f"A rival mode holds about {share:.0%} of the posterior mass and is missing from the draws. It has "
+                f"{_contrast(density.space, density.to_vector(mode.position), best)}. "
+                "Fit each mode with bounds and compare them, or let a prior choose."
+            )

@@ -1,0 +1,71 @@
+"""The likelihood and posterior of one model on one panel, in unconstrained coordinates."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayests.data import Panel
+from bayests.graph import Function, Objective, make_function
+from bayests.kalman.likelihood import Likelihood
+from bayests.kalman.system import Filtered
+from bayests.models.base import Model
+from bayests.models.coordinates import assembled
+from bayests.models.statespace import StateSpace
+
+
+class Density:
+    def __init__(self, model: Model, panel: Panel) -> None:
+        self.panel = panel
+        self.space = StateSpace(model, panel.maturities, panel.dt)
+        self.size = len(self.space.free)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.space.model._method(self.panel.on_grid(), self.space.factors)
+
+    @cached_property
+    def _functions(self) -> tuple[Function, Function]:
+        z = pt.vector("z", shape=(self.size,), dtype="float64")
+        elements, log_jacobian = self.space.coordinates.constrain(z)
+        p = assembled(self.space.blocks, elements)
+        log_prior = sum(self.space.log_priors_graph(p).values(), log_jacobian)
+        vector = [elements[element.label] for element in self.space.elements]
+        return make_function(z, [log_prior, *self.space.packed_graph(p)]), make_function(
+            z, [pt.stack(vector)]
+        )
+
+    @property
+    def to_vector(self) -> Function:
+        """From coordinates to the model's parameters."""
+        return self._functions[1]
+
+    @cached_property
+    def to_position(self) -> Function:
+        """The inverse of `to_vector`."""
+        x, _ = self.space.symbols()
+        elements = {element.label: x[i] for i, element in enumerate(self.space.elements)}
+        return make_function(x, [pt.stack(self.space.coordinates.unconstrain(elements))])
+
+    def objective(self, frame: np.ndarray | None = None, *, posterior: bool) -> Objective:
+        """The log-likelihood, or the log posterior density of the coordinates.
+
+        With `frame`, the argument w stands for the coordinates `w @ frame[:-1] + frame[-1]`.
+        """
+        frame = np.eye(self.size + 1, self.size) if frame is None else frame
+        return self._functions[0].objective([float(posterior)], self.likelihood, frame)
+
+    def filters(self, vectors: np.ndarray) -> Iterator[Filtered]:
+        """For each row of parameters, the filter at every step of the grid. `panel.steps` picks the dates."""
+        return map(self.likelihood.filter, self.space.packed(vectors))
+
+    def states(self, vector: np.ndarray) -> np.ndarray:
+        """The filtered factors by date."""
+        return self.likelihood.filter(self.space.packed(vector)).mean[self.panel.steps]
+
+    def fitted(self, vector: np.ndarray) -> np.ndarray:
+        return self.space.curve(vector)(self.states(vector))
+
+    def residuals(self, vector: np.ndarray) -> np.ndarray:
+        return self.panel.values - self.fitted(vector)

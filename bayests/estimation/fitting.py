@@ -1,0 +1,120 @@
+"""From a model and a panel to a Fit."""
+
+import logging
+import secrets
+from typing import Literal
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayests.data import InputError, Panel
+from bayests.estimation import checks, mle, posterior
+from bayests.estimation import progress as bars
+from bayests.estimation.density import Density
+from bayests.estimation.result import Fit
+from bayests.estimation.search import Peak
+from bayests.models.base import Model, check_count
+
+logger = logging.getLogger(__name__)
+
+INTERRUPTED = "Sampling was interrupted, so this fit has the MLE and no posterior. Run it again for one."
+_FEWEST_DATES = 3
+
+
+def _check_inputs(model: Model, panel: Panel) -> Density:
+    if not isinstance(model, Model):
+        raise InputError(f"fit needs a model first, such as bayests.Vasicek(factors=3), not {model!r}.")
+    if not isinstance(panel, Panel):
+        raise InputError(
+            f"fit needs a Panel, not a {type(panel).__name__}. Pass it through bayests.read_yields."
+        )
+    model._check_panel(panel)
+    density = Density(model, panel)
+    if not density.size:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to estimate. Leave at least one free."
+        )
+    cells = int(np.isfinite(panel.values).sum())
+    if len(panel) < _FEWEST_DATES or cells <= density.size:
+        raise InputError(
+            f"{panel.source or 'The panel'} has too few dates for {model.name}: {len(panel)}, with {cells} yields. "
+            f"It needs at least {_FEWEST_DATES} dates, and more yields than its {density.size} parameters. "
+            "Widen --start and --end, or choose a smaller model."
+        )
+    return density
+
+
+def _with_posterior(
+    result: Fit, optima: list[Peak], settings: posterior.Settings, rng: np.random.Generator
+) -> Fit:
+    density = result._density
+    modes = posterior.find_modes(density, optima, rng)
+    if not modes:
+        note = "The priors are zero wherever the likelihood is not, so there is no posterior. Widen them."
+        return result._with(None, [note])
+    positions, stats = posterior.sample(density, modes[0][0], settings, rng)
+    vectors = density.to_vector(positions)
+    health = posterior.health(vectors[..., density.space.is_free], stats)
+    notes = [
+        *checks.about_sampling(density.space, health, settings.chains, settings.draws),
+        *checks.about_modes(density, modes, positions),
+    ]
+    return result._with(posterior.tree(density, vectors, stats, rng), notes)
+
+
+def fit(
+    model: Model,
+    panel: Panel,
+    *,
+    method: Literal["nuts", "mle"] = "nuts",
+    seed: int | None = None,
+    starts: int = 24,
+    chains: int = 4,
+    draws: int = 1000,
+    tune: int = 500,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Multi-start maximum likelihood, then NUTS from the posterior's mode.
+
+    Ctrl-C during sampling returns the fit with its MLE alone.
+
+    Args:
+        method: `"mle"` stops before sampling.
+        seed: The same seed gives the same result on one machine. `Fit.seed` records one drawn for you.
+        starts: Starting points of the search. Up to three more rounds follow, until three starts agree.
+        chains, draws, tune: Chains, and the kept and warm-up draws of each.
+        target_accept: By default 0.9, raised for a new attempt if the diagnostics are poor.
+        progress: Show progress bars, and log notices and the fit's warnings.
+    """
+    if method not in ("nuts", "mle"):
+        raise InputError(f'method must be "nuts" or "mle", not {method!r}.')
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    for name, count, least in (
+        ("seed", seed, 0), ("starts", starts, 1), ("chains", chains, 1), ("draws", draws, 10), ("tune", tune, 50)
+    ):  # fmt: skip
+        check_count(name, count, least)
+    if target_accept is not None and not 0 < target_accept < 1:
+        raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    density = _check_inputs(model, panel)
+    search_rng, sampling_rng = np.random.default_rng(seed).spawn(2)
+    say = logger.info if progress else logger.debug
+
+    # The matrices are tiny, so BLAS threads would only take the cores from the chains.
+    with threadpool_limits(1):
+        say("Fitting %s to %d dates and %d maturities.", model.name, *panel.values.shape)
+        with bars.counter("Searching", progress) as advance:
+            optima = mle.find_optima(density, starts, search_rng, advance)
+        estimate = mle.estimate(density, optima)
+        result = Fit(density, estimate, None, tuple(checks.about_mle(density, estimate)), int(seed))
+        if method == "nuts":
+            try:
+                say("Log-likelihood %.2f. Sampling %d chains of %d draws.", estimate.loglik, chains, draws)
+                settings = posterior.Settings(chains, draws, tune, target_accept, progress)
+                result = _with_posterior(result, optima, settings, sampling_rng)
+            except KeyboardInterrupt:
+                result = result._with(None, [INTERRUPTED])
+    if progress:
+        for note in result.warnings:
+            logger.warning("Warning: %s", note)
+    return result

@@ -1,0 +1,162 @@
+"""Multi-start maximum likelihood."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayests.data import InputError, maturity_label
+from bayests.estimation.curvature import uncertainty
+from bayests.estimation.density import Density
+from bayests.estimation.search import Peak, search
+from bayests.models.starts import Starts
+from bayests.models.statespace import StateSpace
+
+CONFIRMATIONS = 3  # the search goes on until this many starts have reached its best optimum
+_ROUNDS = 4
+_ERROR_MEASURES = ["ME", "MAE", "RMSE", "APE"]
+
+
+class MLE:
+    """The maximum-likelihood estimate, and the other optima found on the way."""
+
+    def __init__(self, space: StateSpace, data: xr.Dataset) -> None:
+        self._space, self._data = space, data
+
+    def _vectors(self, free: np.ndarray, fixed: float | None = None) -> np.ndarray:
+        constants = np.array([e.fixed if fixed is None else fixed for e in self._space.elements], float)
+        vectors = np.tile(constants, (*free.shape[:-1], 1))
+        vectors[..., self._space.is_free] = free
+        return vectors
+
+    @property
+    def _optima(self) -> np.ndarray:
+        """Parameter vectors, best first."""
+        return self._vectors(self._data["estimate"].to_numpy())
+
+    def _flagged(self, flag: str) -> tuple[str, ...]:
+        return tuple(self._data["parameter"].to_numpy()[self._data[flag].to_numpy()].tolist())
+
+    @property
+    def params(self) -> dict[str, np.ndarray]:
+        """By name, fixed ones included, in the form that `Model.yields` and `Model.simulate` take."""
+        return self._space.values(self._optima[0])
+
+    @property
+    def se(self) -> dict[str, np.ndarray]:
+        """From the Hessian. Zero where fixed; NaN on a bound or a flat ridge."""
+        errors = self._space.values(self._vectors(np.sqrt(np.diag(self.cov)), fixed=0.0))
+        for name, error in errors.items():
+            if self._space.blocks[name].declared.restriction == "correlation":
+                np.fill_diagonal(error, 0.0)
+        return errors
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """Of the free parameters."""
+        labels = self._data["parameter"].to_numpy()
+        return pd.DataFrame(self._data["cov"].to_numpy(), labels, labels, copy=True)
+
+    @property
+    def loglik(self) -> float:
+        return float(self._data["loglik"][0])
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._data["converged"][0])
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        """A row for each distinct optimum: `loglik`, how many starts `found` it, and its parameters."""
+        found = self._data[["loglik", "found", "converged"]].to_dataframe()
+        return found.join(self._data["estimate"].to_pandas())
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self._space.free) - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        k, spare = len(self._space.free), int(self._data["observations"]) - len(self._space.free) - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
+
+    @property
+    def bic(self) -> float:
+        """The sample size is the number of observed yields."""
+        return len(self._space.free) * math.log(self._data["observations"]) - 2 * self.loglik
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """Observed less fitted yields at the filtered state, by maturity and pooled (`all`).
+
+        ME, MAE and RMSE are in decimals. APE is MAE over the mean observed yield.
+        """
+        rows = pd.Index([*map(maturity_label, self._space.maturities), "all"], name="maturity")
+        return pd.DataFrame(self._data["errors"].to_numpy(), rows, _ERROR_MEASURES, copy=True)
+
+    @property
+    def rmse_bp(self) -> float:
+        return 1e4 * float(self.errors.loc["all", "RMSE"])
+
+    def __repr__(self) -> str:
+        return f"MLE(loglik={self.loglik:.2f}, rmse_bp={self.rmse_bp:.2f}, optima={len(self.optima)})"
+
+
+def error_table(observed: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    def measures(y: pd.Series, e: pd.Series) -> list[float]:
+        return [e.mean(), e.abs().mean(), np.sqrt((e**2).mean()), e.abs().mean() / (y.mean() or np.nan)]
+
+    columns = [*zip(observed.T, residuals.T, strict=True), (observed.ravel(), residuals.ravel())]
+    return np.array([measures(pd.Series(y), pd.Series(e)) for y, e in columns])
+
+
+def find_optima(
+    density: Density,
+    count: int,
+    rng: np.random.Generator,
+    on_start: Callable[[int], None] = lambda total: None,
+) -> list[Peak]:
+    """Half the starts are prior draws, and half are moved towards the data first."""
+    starts, peaks = Starts(density.space, density.panel), list[Peak]()
+
+    def position(number: int, total: int) -> np.ndarray:
+        on_start(total)
+        return density.to_position(starts.from_prior(rng) if number % 2 else starts.from_data(rng))
+
+    for attempt in range(_ROUNDS):
+        positions = (position(number, (attempt + 1) * count) for number in range(count))
+        peaks = search(partial(density.objective, posterior=False), positions, peaks)
+        if peaks and peaks[0].found >= min(CONFIRMATIONS, count):
+            break
+    if not peaks:
+        raise InputError(
+            f"{density.space.model.name} gives these yields zero likelihood at every starting point. Check its "
+            "fixed values and bounds: speeds must be positive, and at most as many yields as factors can be noiseless."
+        )
+    return peaks
+
+
+def estimate(density: Density, peaks: list[Peak]) -> MLE:
+    space, panel = density.space, density.panel
+    vectors = density.to_vector(np.array([peak.position for peak in peaks]))
+    spread = uncertainty(
+        partial(density.objective, posterior=False), peaks[0], density.to_vector, space.is_free
+    )
+    data = xr.Dataset(
+        {
+            "estimate": (("optimum", "parameter"), vectors[:, space.is_free]),
+            "loglik": ("optimum", [peak.value for peak in peaks]),
+            "found": ("optimum", [peak.found for peak in peaks]),
+            "converged": ("optimum", [peak.converged for peak in peaks]),
+            "cov": (("parameter", "parameter_column"), spread.cov),
+            "at_bound": ("parameter", spread.at_bound),
+            "flat": ("parameter", spread.flat),
+            "errors": (("series", "measure"), error_table(panel.values, density.residuals(vectors[0]))),
+            "observations": np.isfinite(panel.values).sum(),
+        },
+        {"parameter": [element.label for element in space.free], "measure": _ERROR_MEASURES},
+    )
+    return MLE(space, data)

@@ -1,0 +1,181 @@
+"""Sample the posterior around its highest mode, and lay the draws out for ArviZ."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+from scipy.special import softmax
+
+from bayests.estimation import nuts, progress
+from bayests.estimation.density import Density
+from bayests.estimation.search import Peak, search
+from bayests.graph import make_function
+from bayests.models.starts import Starts
+from bayests.models.statespace import StateSpace
+
+logger = logging.getLogger(__name__)
+
+MAX_RHAT = 1.01
+ESS_PER_CHAIN = 100
+MAX_DIVERGENT_SHARE = 0.002
+_TARGETS = (0.9, 0.98, 0.995)
+_THINNING = 3
+
+
+@dataclass(frozen=True)
+class Settings:
+    chains: int
+    draws: int
+    tune: int
+    target_accept: float | None
+    progress: bool
+
+
+class Health(NamedTuple):
+    """By free element, apart from the count of divergences."""
+
+    rhat: np.ndarray
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+    divergences: int
+
+
+def health(free_draws: np.ndarray, stats: xr.Dataset | xr.DataTree) -> Health:
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    with np.errstate(all="ignore"):
+        return Health(
+            array_stats.rhat(free_draws, **axes),
+            array_stats.ess(free_draws, method="bulk", **axes),
+            array_stats.ess(free_draws, method="tail", prob=(0.05, 0.95), **axes),
+            int(stats["diverging"].sum()),
+        )
+
+
+def find_modes(density: Density, optima: list[Peak], rng: np.random.Generator) -> list[tuple[Peak, float]]:
+    """With their shares of the posterior mass by Laplace's approximation, largest first."""
+    starts = Starts(density.space, density.panel)
+    # An optimum of the likelihood may sit on a bound, too far out for the prior to bring it back.
+    positions = [peak.position for peak in optima[:8]]
+    positions += [density.to_position(starts.from_data(rng)) for _ in range(6)]
+    modes = search(partial(density.objective, posterior=True), positions)
+    shares = softmax([mode.value + np.linalg.slogdet(mode.axes)[1] for mode in modes]) if modes else []
+    return sorted(zip(modes, shares, strict=True), key=lambda pair: -pair[1])
+
+
+def _run(
+    density: Density, frame: np.ndarray, settings: Settings, thin: int, seed: int
+) -> tuple[np.ndarray, xr.Dataset]:
+    with progress.chain_bars(settings.chains, settings.progress) as update:
+        draws, stats = nuts.run(
+            density.objective(frame, posterior=True),
+            seed=seed,
+            on_progress=update,
+            chains=settings.chains,
+            draws=settings.draws * thin,
+            tune=settings.tune,
+            target_accept=settings.target_accept,
+        )
+    # A kept draw counts as divergent if any of the transitions that it stands for was.
+    diverging = stats["diverging"].to_numpy().reshape(settings.chains, -1, thin).any(-1)
+    names = [
+        "diverging",
+        "energy",
+        "logp",
+        "n_steps",
+        "depth",
+        "step_size",
+        "mean_tree_accept",
+        "maxdepth_reached",
+    ]
+    kept = stats[names].isel(draw=slice(thin - 1, None, thin)).assign_coords(draw=np.arange(settings.draws))
+    kept["diverging"] = ("chain", "draw"), diverging
+    kept = kept.rename(logp="lp", depth="tree_depth", mean_tree_accept="acceptance_rate")
+    kept.attrs = {
+        "sampler": "nutpie",
+        "target_accept": settings.target_accept,
+        "tune": settings.tune,
+        "thin": thin,
+    }
+    return draws[:, thin - 1 :: thin] @ frame[:-1] + frame[-1], kept
+
+
+def sample(
+    density: Density, mode: Peak, settings: Settings, rng: np.random.Generator
+) -> tuple[np.ndarray, xr.Dataset]:
+    """Positions by chain and draw. Unless the user set the acceptance rate, a poor run is tried again."""
+    frame, thin = mode.frame, 1
+    targets = _TARGETS if settings.target_accept is None else (settings.target_accept,)
+    for target in targets:
+        seed = int(rng.integers(2**62))
+        positions, stats = _run(density, frame, replace(settings, target_accept=target), thin, seed)
+        found = health(density.to_vector(positions)[..., density.space.is_free], stats)
+        # A short run cannot show that it has mixed, however it is tuned.
+        unmixed = settings.draws >= 500 and (
+            found.rhat.max() > MAX_RHAT or found.ess_bulk.min() < ESS_PER_CHAIN * settings.chains
+        )
+        if target == targets[-1] or not (
+            unmixed or found.divergences > MAX_DIVERGENT_SHARE * stats["lp"].size
+        ):
+            break
+        (logger.info if settings.progress else logger.debug)(
+            "R-hat %.3f and %d divergences: sampling again with smaller steps.",
+            found.rhat.max(),
+            found.divergences,
+        )
+        if unmixed:
+            thin, frame = _THINNING, _refitted(frame, positions)
+    return positions, stats
+
+
+def _refitted(frame: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Whiten by the draws' covariance, which sees the tails that the mode's curvature does not."""
+    rows = positions.reshape(-1, positions.shape[-1])
+    whitened = np.linalg.solve(frame[:-1].T, (rows - frame[-1]).T)
+    cov = 0.95 * np.atleast_2d(np.cov(whitened)) + 0.05 * np.eye(len(whitened))
+    return np.vstack([np.linalg.cholesky(cov).T @ frame[:-1], frame[-1]])
+
+
+def _dataset(space: StateSpace, vectors: np.ndarray) -> xr.Dataset:
+    blocks = {name: block for name, block in space.blocks.items() if block.free}
+    values = space.values(vectors)
+    dims = {dim for block in blocks.values() for dim in block.dims}
+    return xr.Dataset(
+        {name: (("chain", "draw", *block.dims), values[name]) for name, block in blocks.items()},
+        _sample_coords(vectors) | {dim: ticks for dim, ticks in space.coords.items() if dim in dims},
+    )
+
+
+def _sample_coords(draws: np.ndarray) -> dict[str, np.ndarray]:
+    return {"chain": np.arange(draws.shape[0]), "draw": np.arange(draws.shape[1])}
+
+
+def tree(density: Density, vectors: np.ndarray, stats: xr.Dataset, rng: np.random.Generator) -> xr.DataTree:
+    space, panel, samples = density.space, density.panel, _sample_coords(vectors)
+    x, p = space.symbols()
+    terms = space.log_priors_graph(p)
+    log_priors = make_function(x, list(terms.values()))(vectors)
+    log_likelihood = np.empty((*vectors.shape[:2], len(panel)))
+    for row, filtered in zip(
+        log_likelihood.reshape(-1, len(panel)),
+        density.filters(vectors.reshape(-1, vectors.shape[-1])),
+        strict=True,
+    ):
+        row[:] = filtered.loglik[panel.steps]
+    dates = {"date": panel.dates}
+    groups = {
+        "posterior": _dataset(space, vectors),
+        "sample_stats": stats,
+        "prior": _dataset(space, space.draw_prior(rng, vectors.shape[0] * vectors.shape[1])[None]),
+        "log_prior": xr.Dataset(
+            {name: (tuple(samples), log_priors[..., i]) for i, name in enumerate(terms)}, samples
+        ),
+        "log_likelihood": xr.Dataset({"yields": ((*samples, "date"), log_likelihood)}, samples | dates),
+        "observed_data": xr.Dataset(
+            {"yields": (("date", "maturity"), np.array(panel.values))}, dates | {"maturity": panel.maturities}
+        ),
+    }
+    return xr.DataTree.from_dict(groups)
