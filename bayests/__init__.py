@@ -1,1 +1,49 @@
 """Bayesian estimation of interest-rate term-structure models."""
+
+import importlib
+import logging
+import sys
+from typing import Any
+
+# Names load on first use, so that reading a file does not wait for PyMC.
+_HOMES = {
+    "data": ["InputError", "Panel", "read_yields"],
+    "kalman.op": ["kalman_loglik"],
+    "models.base": ["Model"],
+    "models.parameters": ["Parameter"],
+    "models.vasicek": ["Vasicek"],
+    "models.nelson_siegel": ["AFNS", "DNS"],
+    "models.files": ["read_model"],
+    "examples": ["demo_panel"],
+    "estimation.fitting": ["fit"],
+    "estimation.mle": ["MLE"],
+    "estimation.result": ["Fit", "load"],
+    "forecasting.paths": ["Forecast", "forecast"],
+    "report.plots": ["plot_curves", "plot_factors", "plot_forecast"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+class _Notices(logging.Handler):
+    """Prints to standard error until the program sets up logging of its own."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not logging.root.handlers:
+            print(record.getMessage(), file=sys.stderr)
+
+
+logging.getLogger(__name__).addHandler(_Notices())
+logging.getLogger(__name__).setLevel(logging.INFO)

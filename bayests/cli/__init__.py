@@ -1,0 +1,53 @@
+"""The `bayests` command: argument parsing and printing only. Commands import what they need when run."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from bayests.cli import data, demo, fit, forecast, models, simulate
+
+app = typer.Typer(
+    help="Bayesian estimation of interest-rate term-structure models.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo.demo, data.data, fit.fit, forecast.forecast, simulate.simulate, models.models):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        import bayests
+
+        typer.echo(f"bayests {bayests.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Always ends by raising SystemExit. A user's mistake gives one message and status 2."""
+    try:
+        app(arguments, prog_name="bayests")
+    except BrokenPipeError:
+        # The reader of a pipe has left. Without this, Python complains when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except ValueError as error:
+        from bayests.data import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Plots. Each returns a matplotlib figure and leaves pyplot's state alone."""

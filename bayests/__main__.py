@@ -1,0 +1,3 @@
+from bayests.cli import main
+
+main()

@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from bayests.cli.data_options import with_panel
+from bayests.cli.model_options import with_model
+from bayests.cli.options import Force, Out, Seed
+
+if TYPE_CHECKING:
+    from bayests.data import Panel
+    from bayests.estimation.result import Fit
+    from bayests.models.base import Model
+
+
+def _option(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Estimation")
+
+
+def fit_and_save(model: "Model", panel: "Panel", out: Path, force: bool, **settings: Any) -> "Fit":
+    from bayests.estimation import fitting, storage, tables
+
+    storage.check_target(out, force=force)
+    result = fitting.fit(model, panel, **settings)
+    result.save(out, force=force)
+    typer.echo(tables.page(result))
+    if fitting.INTERRUPTED in result.warnings:
+        typer.echo(f"Saved the MLE in {out}.", err=True)
+        raise typer.Exit(130)
+
+    from bayests.forecasting.paths import forecast
+    from bayests.report import plots
+
+    plots.plot_curves(result).savefig(out / "curves.png")
+    plots.plot_factors(result).savefig(out / "factors.png")
+    plots.plot_forecast(forecast(result, max(1, min(round(1 / panel.dt), 260)), draws=1000)).savefig(
+        out / "forecast.png"
+    )
+    typer.echo(f"Saved the run and its plots in {out}.", err=True)
+    return result
+
+
+@with_panel
+@with_model
+def fit(
+    panel: "Panel",
+    model: "Model",
+    out: Out,
+    force: Force = False,
+    seed: Seed = None,
+    method: Annotated[Literal["nuts", "mle"], _option("mle stops before sampling.")] = "nuts",
+    starts: Annotated[int, _option("Starting points of the search for optima.")] = 24,
+    chains: Annotated[int, _option("NUTS chains.")] = 4,
+    draws: Annotated[int, _option("Kept draws of each chain.")] = 1000,
+    tune: Annotated[int, _option("Warm-up draws of each chain.")] = 500,
+    target_accept: Annotated[float | None, _option("By default 0.9, and higher if a run needs it.")] = None,
+) -> None:
+    """Fit a model by multi-start MLE and NUTS, and save the run."""
+    sampling = {"chains": chains, "draws": draws, "tune": tune, "target_accept": target_accept}
+    fit_and_save(model, panel, out, force, seed=seed, method=method, starts=starts, **sampling)

@@ -1,0 +1,108 @@
+"""The MODEL options, declared once for every command that takes a model."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from bayests.models.base import Model
+
+DEFAULT_MODEL = "afns"
+
+
+def _option(*flags: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Model", show_default=False)
+
+
+def _pairs(flag: str, items: list[str] | None, example: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+    from bayests.data import InputError
+
+    pairs = {}
+    for item in items or []:
+        name, equals, value = item.partition("=")
+        try:
+            if not equals:
+                raise ValueError(item)
+            pairs[name.strip()] = parse(value)
+        except ValueError:
+            raise InputError(f"{flag} {item} must look like {flag} {example}, in decimals.") from None
+    return pairs
+
+
+def _numbers(text: str) -> Any:
+    """`0.1`, the vector `0.1,0.5` or the matrix `1,0.3;0.3,1`."""
+    rows = [[float(item) for item in row.split(",")] for row in text.strip("[] ").split(";")]
+    return rows if len(rows) > 1 else rows[0] if len(rows[0]) > 1 else rows[0][0]
+
+
+def _interval(text: str) -> tuple[float | None, float | None]:
+    lower, upper = (float(limit) if limit.strip() else None for limit in text.split(":"))
+    return lower, upper
+
+
+def build_model(
+    model: Annotated[
+        str, _option(metavar="NAME|FILE.toml", text=f"See `bayests models`. By default {DEFAULT_MODEL}.")
+    ] = DEFAULT_MODEL,
+    correlated: Annotated[bool, _option("--correlated", text="Let the factors be correlated.")] = False,
+    raw: Annotated[bool, _option("--raw", text="The paper's own form, which may be unidentified.")] = False,
+    essentially_affine: Annotated[
+        bool, _option("--essentially-affine", text="Vasicek: real-world speeds apart from pricing ones.")
+    ] = False,
+    noise: Annotated[
+        str | None,
+        _option(metavar="common|each", text="One noise for all maturities (default), or one each."),
+    ] = None,
+    noise_floor: Annotated[
+        float | None, _option(metavar="BP", text="The least noise. By default 1 with --noise each.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None, _option(metavar="NAME=VALUE", text="Fix a parameter, like lam=0. Repeatable.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None, _option(metavar="NAME=LOW:HIGH", text="Bound one, like kappa=0.01:5. Repeatable.")
+    ] = None,
+    prior: Annotated[
+        list[str] | None, _option(metavar="NAME=PRIOR", text="Like 'sigma=HalfNormal(0.02)'. Repeatable.")
+    ] = None,
+) -> "Model":
+    """Flags add to a model file, and win over it."""
+    from bayests.data import InputError
+    from bayests.models import catalog, files
+
+    if noise_floor is not None and not 0 <= noise_floor < 500:
+        raise InputError(f"--noise-floor is in basis points, from 0 to 500. Got {noise_floor:g}.")
+    tables = files.read_tables(model) if model.lower().endswith(".toml") else catalog.tables_of(model)
+    options = {
+        "correlated": correlated or None,
+        "raw": raw or None,
+        "essentially_affine": essentially_affine or None,
+        "noise": noise,
+        "noise_floor": None if noise_floor is None else noise_floor / 1e4,
+    }
+    added = {
+        "options": {name: value for name, value in options.items() if value is not None},
+        "fixed": _pairs("--fix", fix, "kappa=0.1,0.5", _numbers),
+        "bounds": _pairs("--bound", bound, "kappa=0.01:5", _interval),
+        "priors": _pairs("--prior", prior, "'sigma=HalfNormal(0.02)'", str),
+    }
+    return files.from_tables(tables | {name: tables.get(name, {}) | more for name, more in added.items()})
+
+
+def with_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `model` parameter with the MODEL options."""
+    shared = inspect.signature(build_model).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "model"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        model = build_model(**{name: arguments.pop(name) for name in shared})
+        command(model=model, **arguments)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

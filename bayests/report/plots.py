@@ -1,0 +1,83 @@
+"""Fitted curves, factors and the forecast fan."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayests.data import maturity_label, parse_maturities
+from bayests.data.maturities import Maturities, positions
+from bayests.estimation.result import Fit
+from bayests.forecasting.paths import Forecast
+from bayests.report.style import BLUE, INK, PALETTE, date_axis, grid, spread
+
+
+def plot_curves(fit: Fit) -> Figure:
+    """Observed yields and the MLE's curve on five dates, and the fitting errors by maturity."""
+    figure, (curves, errors) = grid(1, 2, (10, 4), width_ratios=(3, 2))
+    panel, density, vector = fit.panel, fit._density, fit.mle._optima[0]
+    years = np.geomspace(panel.maturities[0], panel.maturities[-1], 60)
+    curve, states = density.space.curve(vector, years), density.states(vector)
+    for row, color in zip(spread(len(panel), len(PALETTE)), PALETTE, strict=False):
+        curves.plot(years, 100 * curve(states[row]), color=color, label=f"{panel.dates[row]:%Y-%m-%d}")
+        curves.plot(panel.maturities, 100 * panel.values[row], "o", color=color, markersize=3.5)
+    curves.set(title="Observed (dots) and fitted yields", xlabel="maturity (years)", ylabel="%")
+    curves.legend(frameon=False, fontsize="small")
+    table = 1e4 * fit.mle.errors.iloc[:-1]
+    errors.axhline(0, color=INK, linewidth=0.6)
+    for measure, label, color in zip(("RMSE", "ME"), ("root mean square", "mean"), PALETTE, strict=False):
+        errors.plot(panel.maturities, table[measure], "o-", color=color, markersize=3.5, label=label)
+    errors.set(title="Fitting errors", xlabel="maturity (years)", ylabel="bp")
+    errors.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def plot_factors(fit: Fit) -> Figure:
+    """The smoothed factors and short rate, with 90% bands."""
+    states = 100 * fit.states(draws=400)
+    names = states.columns.unique(0)
+    figure, axes = grid(len(names), 1, (10, 0.6 + 1.5 * len(names)), sharex=True)
+    for name, ax in zip(names, axes, strict=True):
+        ax.fill_between(
+            states.index, states[name, "q05"], states[name, "q95"], color=BLUE, alpha=0.25, linewidth=0
+        )
+        ax.plot(states.index, states[name, "mean"], color=BLUE, linewidth=1)
+        ax.set_ylabel(f"{name.replace('_', ' ')} (%)", parse_math=False)
+    axes[0].set_title("Factors and short rate, with 90% bands")
+    date_axis(axes[-1])
+    return figure
+
+
+def plot_forecast(forecast: Forecast, maturities: Maturities | None = None) -> Figure:
+    """The median with 50% and 90% bands, after recent history. By default for three maturities."""
+    panel, table = forecast.history, 100 * forecast.to_frame()
+    available = forecast.draws["maturity"].to_numpy()
+    chosen = (
+        spread(len(available), 3)
+        if maturities is None
+        else positions(parse_maturities(maturities), available, "")
+    )
+    figure, axes = grid(1, len(chosen), (max(3.4 * len(chosen), 6), 3.6), sharey=True)
+    recent = slice(-max(3 * forecast.draws.sizes["date"], 24), None)
+    for column, ax in zip(chosen, axes, strict=True):
+        fan = table.xs(available[column], level="maturity")
+        ax.plot(
+            panel.dates[recent], 100 * panel.values[recent, column], color=INK, linewidth=1, label="observed"
+        )
+        for low, high, label in (("q05", "q95", "90%"), ("q25", "q75", "50%")):
+            if len(fan) > 1:
+                ax.fill_between(
+                    fan.index,
+                    fan[low],
+                    fan[high],
+                    color=BLUE,
+                    alpha=0.2 + 0.15 * (low == "q25"),
+                    linewidth=0,
+                    label=label,
+                )
+            else:
+                ax.vlines(fan.index, fan[low], fan[high], color=BLUE, alpha=0.35, linewidth=6, label=label)
+        ax.plot(fan.index, fan["q50"], color=BLUE, marker="o" if len(fan) == 1 else "", label="median")
+        ax.set_title(f"{maturity_label(available[column])} yield")
+        date_axis(ax)
+    axes[0].set_ylabel("%")
+    axes[0].legend(frameon=False, fontsize="small")
+    return figure
