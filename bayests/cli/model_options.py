@@ -59,6 +59,11 @@ def build_model(
     noise_floor: Annotated[
         float | None, _option(metavar="BP", text="The least noise. By default 1 with --noise each.")
     ] = None,
+    noise_ar: Annotated[
+        bool, _option("--noise-ar", text="Let fitting errors follow an AR(1) process.")
+    ] = False,
+    exact: Annotated[str | None, _option(metavar="LIST", text="Noiseless yields, like 1y,10y,30y.")] = None,
+    shift: Annotated[bool, _option("--shift", text="CIR: estimate a shift, for negative yields.")] = False,
     fix: Annotated[
         list[str] | None, _option(metavar="NAME=VALUE", text="Fix a parameter, like lam=0. Repeatable.")
     ] = None,
@@ -81,6 +86,9 @@ def build_model(
         "raw": raw or None,
         "essentially_affine": essentially_affine or None,
         "noise": noise,
+        "noise_ar": noise_ar or None,
+        "exact": exact,
+        "shift": shift or None,
         "noise_floor": None if noise_floor is None else noise_floor / 1e4,
     }
     added = {

@@ -1,5 +1,6 @@
 """The likelihood and posterior of one model on one panel, in unconstrained coordinates."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -20,6 +21,15 @@ class Density:
         self.panel = panel
         self.space = StateSpace(model, panel.maturities, panel.dt)
         self.size = len(self.space.free)
+
+    def on(self, panel: Panel) -> "Density":
+        """For another panel, sharing the tapes if maturities and time step are the same."""
+        if panel.dt != self.panel.dt or not np.array_equal(panel.maturities, self.panel.maturities):
+            return Density(self.space.model, panel)
+        other = copy.copy(self)
+        other.panel, other._functions, other.to_position = panel, self._functions, self.to_position
+        other.__dict__.pop("likelihood", None)
+        return other
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -47,6 +57,13 @@ class Density:
         x, _ = self.space.symbols()
         elements = {element.label: x[i] for i, element in enumerate(self.space.elements)}
         return make_function(x, [pt.stack(self.space.coordinates.unconstrain(elements))])
+
+    def canonical(self, position: np.ndarray) -> np.ndarray:
+        """The same point with exchangeable factors in order."""
+        vector = self.to_vector(position)
+        ordered = self.space.canonical(vector)
+        moved = position if np.array_equal(ordered, vector) else self.to_position(ordered)
+        return moved if np.isfinite(moved).all() else position
 
     def objective(self, frame: np.ndarray | None = None, *, posterior: bool) -> Objective:
         """The log-likelihood, or the log posterior density of the coordinates.

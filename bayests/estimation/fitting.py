@@ -28,7 +28,6 @@ def _check_inputs(model: Model, panel: Panel) -> Density:
         raise InputError(
             f"fit needs a Panel, not a {type(panel).__name__}. Pass it through bayests.read_yields."
         )
-    model._check_panel(panel)
     density = Density(model, panel)
     if not density.size:
         raise InputError(
@@ -53,7 +52,7 @@ def _with_posterior(
         note = "The priors are zero wherever the likelihood is not, so there is no posterior. Widen them."
         return result._with(None, [note])
     positions, stats = posterior.sample(density, modes[0][0], settings, rng)
-    vectors = density.to_vector(positions)
+    vectors = density.space.canonical(density.to_vector(positions))
     health = posterior.health(vectors[..., density.space.is_free], stats)
     notes = [
         *checks.about_sampling(density.space, health, settings.chains, settings.draws),
@@ -106,7 +105,13 @@ def fit(
         with bars.counter("Searching", progress) as advance:
             optima = mle.find_optima(density, starts, search_rng, advance)
         estimate = mle.estimate(density, optima)
-        result = Fit(density, estimate, None, tuple(checks.about_mle(density, estimate)), int(seed))
+        result = Fit(
+            density,
+            estimate,
+            None,
+            (*(model._check_panel(panel) or ()), *checks.about_mle(density, estimate)),
+            int(seed),
+        )
         if method == "nuts":
             try:
                 say("Log-likelihood %.2f. Sampling %d chains of %d draws.", estimate.loglik, chains, draws)

@@ -128,7 +128,7 @@ def find_optima(
 
     for attempt in range(_ROUNDS):
         positions = (position(number, (attempt + 1) * count) for number in range(count))
-        peaks = search(partial(density.objective, posterior=False), positions, peaks)
+        peaks = search(partial(density.objective, posterior=False), positions, peaks, density.canonical)
         if peaks and peaks[0].found >= min(CONFIRMATIONS, count):
             break
     if not peaks:

@@ -61,7 +61,7 @@ def find_modes(density: Density, optima: list[Peak], rng: np.random.Generator) -
     # An optimum of the likelihood may sit on a bound, too far out for the prior to bring it back.
     positions = [peak.position for peak in optima[:8]]
     positions += [density.to_position(starts.from_data(rng)) for _ in range(6)]
-    modes = search(partial(density.objective, posterior=True), positions)
+    modes = search(partial(density.objective, posterior=True), positions, tidy=density.canonical)
     shares = softmax([mode.value + np.linalg.slogdet(mode.axes)[1] for mode in modes]) if modes else []
     return sorted(zip(modes, shares, strict=True), key=lambda pair: -pair[1])
 
@@ -112,7 +112,9 @@ def sample(
     for target in targets:
         seed = int(rng.integers(2**62))
         positions, stats = _run(density, frame, replace(settings, target_accept=target), thin, seed)
-        found = health(density.to_vector(positions)[..., density.space.is_free], stats)
+        found = health(
+            density.space.canonical(density.to_vector(positions))[..., density.space.is_free], stats
+        )
         # A short run cannot show that it has mixed, however it is tuned.
         unmixed = settings.draws >= 500 and (
             found.rhat.max() > MAX_RHAT or found.ess_bulk.min() < ESS_PER_CHAIN * settings.chains
@@ -169,7 +171,7 @@ def tree(density: Density, vectors: np.ndarray, stats: xr.Dataset, rng: np.rando
     groups = {
         "posterior": _dataset(space, vectors),
         "sample_stats": stats,
-        "prior": _dataset(space, space.draw_prior(rng, vectors.shape[0] * vectors.shape[1])[None]),
+        "prior": _dataset(space, space.canonical(space.draw_prior(rng, vectors[..., 0].size))[None]),
         "log_prior": xr.Dataset(
             {name: (tuple(samples), log_priors[..., i]) for i, name in enumerate(terms)}, samples
         ),

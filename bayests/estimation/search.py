@@ -86,13 +86,18 @@ def polish(framed: Framed, position: np.ndarray, value: float, give_up_below: fl
     return Peak(position, value, axes, bool(gain < _CONVERGED))
 
 
-def search(framed: Framed, starts: Iterable[np.ndarray], known: Sequence[Peak] = ()) -> list[Peak]:
+def search(
+    framed: Framed,
+    starts: Iterable[np.ndarray],
+    known: Sequence[Peak] = (),
+    tidy: Callable[[np.ndarray], np.ndarray] = lambda position: position,
+) -> list[Peak]:
     """The distinct peaks, highest first. A start that is invalid, or stalls far below the best, gives none."""
     ends = [climb(framed, start, np.eye(len(start))) for start in starts]
     peaks = list(known)
     for position, value in sorted((end for end in ends if np.isfinite(end[1])), key=lambda end: -end[1]):
         floor = max((peak.value for peak in peaks), default=value) - _HOPELESS
-        peak = polish(framed, position, value, floor)
+        peak = polish(framed, tidy(position), value, floor)
         if peak.converged or peak.value > floor:
             peaks.append(peak)
     distinct: list[Peak] = []

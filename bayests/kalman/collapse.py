@@ -26,6 +26,9 @@ from bayests.kalman.system import LOG_2PI, inner, starts
 
 # A column that keeps less than this share of its squared length is orthogonalised a second time.
 _CANCELLATION = 1e-4
+# Below this share of a series' own shocks, or of the largest noise, dividing by its noise costs more
+# digits than a scalar update loses.
+_SMALLEST_NOISE = 1e-4
 
 
 class Scaled(NamedTuple):
@@ -48,13 +51,32 @@ class Collapsed(NamedTuple):
 
 
 @inner
+def too_sharp(system: np.ndarray, m: int, n: int) -> np.ndarray:
+    """Which series have too little noise to divide by."""
+    at, largest, sharp = starts(m, n), 0.0, np.empty(m, np.bool_)
+    for j in range(m):
+        largest = max(largest, system[at.noise_sd + j])
+    for j in range(m):
+        shocks = 0.0
+        for i in range(n):
+            variance = system[at.state_cov + i * n + i]
+            variance += system[at.variance_slope + i] * system[at.initial_mean + i]
+            shocks += system[at.design + j * n + i] ** 2 * variance
+        sharp[j] = not system[at.noise_sd + j] ** 2 > _SMALLEST_NOISE**2 * max(shocks, largest**2)
+    return sharp
+
+
+@inner
 def scale(system: np.ndarray, m: int, n: int) -> Scaled:
-    at = starts(m, n)
+    """A series that is `too_sharp` gets no weight."""
+    at, sharp = starts(m, n), too_sharp(system, m, n)
     chunks = (m + LANES - 1) // LANES
     lanes = (chunks, LANES)
     out = Scaled(np.zeros(lanes), np.zeros(lanes), np.zeros(lanes), np.zeros((chunks * n, LANES)))
     for j in range(m):
         chunk, lane = j // LANES, j % LANES
+        if sharp[j]:
+            continue
         noise = system[at.noise_sd + j]
         out.intercept[chunk, lane] = system[at.obs_intercept + j]
         out.inverse_noise[chunk, lane] = 1.0 / noise
@@ -159,7 +181,7 @@ def measurement_gradient(
     gradient: np.ndarray,
     cell_gradient: np.ndarray,
 ) -> None:
-    """The gradient in intercept, design and noise, from `recursion.reverse`.
+    """Add the gradient in intercept, design and noise, from `recursion.reverse`.
 
     The filter sees a date only through Z'H^-1 Z and Z'H^-1 (y - a), so no derivative of the factorisation
     is needed. `smoothed` is the adjoint of the second. That of the first, summed over a run, is
@@ -191,6 +213,6 @@ def measurement_gradient(
         write(sums, n + 1, noise_bar * inverse_noise)
         for j in range(c * LANES, min(m, (c + 1) * LANES)):
             for i in range(n):
-                gradient[at.design + j * n + i] = sums[i, j % LANES]
-            gradient[at.obs_intercept + j] = sums[n, j % LANES]
-            gradient[at.noise_sd + j] = sums[n + 1, j % LANES]
+                gradient[at.design + j * n + i] += sums[i, j % LANES]
+            gradient[at.obs_intercept + j] += sums[n, j % LANES]
+            gradient[at.noise_sd + j] += sums[n + 1, j % LANES]

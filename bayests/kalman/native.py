@@ -41,9 +41,6 @@ _LINEAR_HASH = source_hash("collapse", "recursion", "sequential")
 
 # Unrolled code grows as the cube of the number of states, and its compile time with it.
 MAX_UNROLLED_STATES = 6
-# The collapse divides by the noise. Below this share of a series' own shocks, or of the largest noise,
-# that costs more digits than the general path loses.
-_SMALLEST_NOISE = 1e-4
 _compiling = threading.RLock()
 
 
@@ -116,22 +113,6 @@ def is_valid(system: np.ndarray, m: int, n: int) -> bool:
 
 
 @inner
-def _can_collapse(system: np.ndarray, m: int, n: int) -> bool:
-    at, largest = starts(m, n), 0.0
-    for j in range(m):
-        largest = max(largest, system[at.noise_sd + j])
-    for j in range(m):
-        shocks = 0.0
-        for i in range(n):
-            variance = system[at.state_cov + i * n + i]
-            variance += system[at.variance_slope + i] * system[at.initial_mean + i]
-            shocks += system[at.design + j * n + i] ** 2 * variance
-        if not system[at.noise_sd + j] ** 2 > _SMALLEST_NOISE**2 * max(shocks, largest**2):
-            return False
-    return True
-
-
-@inner
 def begin(system_address: int, gradient_address: int, request_address: int) -> Any:
     request = _integers(request_address)
     m, n = request[Request.SERIES.value], request[Request.STATES.value]
@@ -164,7 +145,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
 
     def kernel(system_address: int, gradient_address: int, request_address: int) -> float:
         system, gradient, request, dates, m, n = begin(system_address, gradient_address, request_address)
-        if not (m and is_valid(system, m, n) and _can_collapse(system, m, n)):
+        if not (m and is_valid(system, m, n)) or collapse.too_sharp(system, m, n).any():
             return _call_general(system_address, gradient_address, request_address)
         eye, at, rows = identity(size), starts(m, n), dates * _width(m) // LANES
         cells = matrix_at(request[Request.Y.value], rows, LANES)

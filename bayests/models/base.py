@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayests.data import InputError, Panel, parse_maturities
+from bayests.data import InputError, Panel, maturity_label, parse_maturities
+from bayests.data.maturities import locate
 from bayests.kalman.likelihood import Likelihood
+from bayests.kalman.mixture import MixtureLikelihood
+from bayests.kalman.native import MAX_UNROLLED_STATES
 from bayests.kalman.system import System
 from bayests.models import describe, pymc_model
 from bayests.models.coordinates import Chart, Values
@@ -74,6 +77,9 @@ class Model(ABC):
     Args:
         noise: `"common"` for one standard deviation of the fitting errors, `"each"` for one per maturity.
         noise_floor: The least noise, in decimals. By default 1 bp with `"each"` and none with `"common"`.
+        noise_ar: Let fitting errors follow an AR(1) process. Its coefficient per step is the parameter
+            `noise_ar`, and `noise` stays the errors' overall standard deviation. For Gaussian affine models.
+        exact: Maturities observed without noise, such as `"1y,10y,30y"`; at most one for each factor.
         priors: Text such as `{"kappa": "LogNormal(-1, 1)", "sigma[0]": "HalfNormal(0.02)"}`.
         bounds: Pairs such as `{"kappa": (1e-4, 5)}`. They hold for the MLE and the posterior alike.
         fixed: Values such as `{"lam": 0, "kappa[0]": 0.02}`.
@@ -81,6 +87,8 @@ class Model(ABC):
 
     noise: str = "common"
     noise_floor: float | None = None
+    noise_ar: bool = False
+    exact: Any = ()
     priors: Mapping[str, Any] = field(default_factory=dict)
     bounds: Mapping[str, Any] = field(default_factory=dict)
     fixed: Mapping[str, Any] = field(default_factory=dict)
@@ -106,6 +114,15 @@ class Model(ABC):
                 raise InputError(f"{name} must map parameter names to values, not be {given!r}.")
             items = {key: _interval(key, v) if name == "bounds" else _frozen(v) for key, v in given.items()}
             object.__setattr__(self, name, _Settings(items))
+        exact = () if self.exact is None or not np.size(self.exact) else parse_maturities(self.exact).tolist()
+        object.__setattr__(self, "exact", tuple(sorted(exact)))
+        if len(self.exact) > len(self.factor_names):
+            raise InputError(
+                f"{self.name} can match at most {len(self.factor_names)} yields exactly, one for each factor, "
+                f"not {len(self.exact)}. Shorten --exact (exact=)."
+            )
+        if self.noise_ar and not (self._affine and self._gaussian and not self.exact):
+            raise InputError("--noise-ar (noise_ar=) needs a Gaussian affine model with no exact yields.")
         self._blocks(None)
 
     @property
@@ -169,12 +186,32 @@ class Model(ABC):
     def __repr__(self) -> str:
         return describe.call(self)
 
+    def _is_exact(self, maturities: np.ndarray) -> np.ndarray:
+        found = locate(np.array(self.exact), maturities) if self.exact else np.zeros(0, int)
+        if (found < 0).any():
+            missing, held = (
+                ", ".join(map(maturity_label, t)) for t in (np.array(self.exact)[found < 0], maturities)
+            )
+            raise InputError(
+                f"There are no yields at {missing} to treat as exact. Choose --exact (exact=) from {held}."
+            )
+        return np.isin(np.arange(len(maturities)), found)
+
     def _blocks(self, maturities: np.ndarray | None) -> dict[str, Block]:
         each = self.noise == "each"
         floor = (DEFAULT_FLOOR if each else 0.0) if self.noise_floor is None else self.noise_floor
         dims = ("maturity",) if each else ()
-        noise = Parameter("LogNormal(-6.9, 1.5)", dims, about="sd of fitting errors", lower=0, unit="bp")
+        exact = (
+            np.where(self._is_exact(maturities), 0.0, np.nan) if each and maturities is not None else np.nan
+        )
+        noise = Parameter(
+            "LogNormal(-6.9, 1.5)", dims, about="sd of fitting errors", lower=0, fixed=exact, unit="bp"
+        )
         declared = self.parameters() | {"noise": noise}
+        if self.noise_ar:
+            declared["noise_ar"] = Parameter(
+                "Uniform(-1, 1)", about="their autocorrelation", lower=-1, upper=1
+            )
         bounds = {"noise": (0.0, math.inf), **self.bounds}
         for key, (lower, upper) in bounds.items():
             if key.partition("[")[0].strip() == "noise":
@@ -197,12 +234,19 @@ class Model(ABC):
 
     @property
     def _method(self) -> type[Likelihood]:
-        """The filter."""
-        return Likelihood
+        """The filter. That for mixtures also keeps noiseless yields off the slow, general path."""
+        if self.noise_ar:
+            from bayests.kalman.persistent import PersistentLikelihood
+
+            return PersistentLikelihood
+        quick = self.exact and self._gaussian and len(self.factor_names) <= MAX_UNROLLED_STATES
+        return MixtureLikelihood if quick else Likelihood
 
     def _extras(self, p: Values, maturities: np.ndarray, dt: float) -> list[Any]:
         """What that filter reads after the linear system."""
-        return []
+        if self._method is MixtureLikelihood:
+            return [np.zeros(1 + len(self.factor_names) ** 2)]
+        return [p["noise_ar"]] if self.noise_ar else []
 
     def _curve_graph(self, p: Values, maturities: np.ndarray) -> list[Any]:
         """What `_curve` needs to price these maturities."""
@@ -226,9 +270,26 @@ class Model(ABC):
         """Scalar functions of the parameters that users care about, each with its unit, by label."""
         return {}
 
-    def _check_panel(self, panel: Panel) -> None:
-        """Raise InputError if the model cannot describe these yields."""
-        return
+    def _exchangeable(
+        self, values: Mapping[str, np.ndarray]
+    ) -> list[tuple[Sequence[str], slice, np.ndarray]]:
+        """Factors that can swap places: the parameters to swap, which factors, and a key to sort them by."""
+        return []
+
+    def _exercise_odds(
+        self,
+        values: Mapping[str, np.ndarray],
+        states: np.ndarray,
+        expiry: float,
+        slope: np.ndarray,
+        room: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """In closed form, P(slope @ x < room) at expiry, under the forward measures of bond and expiry."""
+        return None
+
+    def _check_panel(self, panel: Panel) -> list[str] | None:
+        """Warnings if the model is unsuited to these yields."""
+        return None
 
     def _remarks(self, draws: Mapping[str, np.ndarray], sampled: bool) -> list[str]:
         """What a reader of a fit should know. `draws` has a row for each draw, or one for the MLE."""

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from bayests.data import InputError
 from bayests.models.base import Model
+from bayests.models.cir import CIR
+from bayests.models.discrete_affine import FORMS, DiscreteAffine
+from bayests.models.discrete_vasicek import DiscreteVasicek
 from bayests.models.nelson_siegel import AFNS, DNS
 from bayests.models.vasicek import Vasicek
 
@@ -26,6 +29,27 @@ FAMILIES = {
         "sum of N Gaussian factors, 1 to 5",
         r"vasicek(\d+)",
         lambda n: {"factors": int(n)},
+    ),
+    "cir": Family(
+        CIR,
+        "cirN, cirN+vasicekM",
+        "N square-root factors, 1 to 3, plus M Gaussian ones",
+        r"cir(\d+)(?:\+vasicek(\d+))?",
+        lambda n, m: {"factors": int(n), "vasicek": int(m or 0)},
+    ),
+    "discrete-vasicek": Family(
+        DiscreteVasicek,
+        "discrete-vasicekN",
+        "Harms's N correlated factors in discrete time",
+        r"discrete-vasicek(\d+)",
+        lambda n: {"factors": int(n)},
+    ),
+    "discrete-affine": Family(
+        DiscreteAffine,
+        ", ".join(FORMS),
+        "Realdon's three-factor models in discrete time; AJ has jumps",
+        f"({'|'.join(map(re.escape, FORMS))})",
+        lambda form: {"form": form.upper()},
     ),
     "afns": Family(AFNS, "afns", "arbitrage-free Nelson-Siegel", "afns"),
     "dns": Family(DNS, "dns", "dynamic Nelson-Siegel", "dns"),

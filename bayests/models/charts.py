@@ -20,6 +20,20 @@ def unspanned(intercept: Any, design: Any) -> Any:
     return intercept[-1] - design[-1] @ pt.linalg.solve(design[:-1], intercept[:-1])
 
 
+def anchored(
+    loadings: Callable[[Values, np.ndarray], tuple[Any, Any]], maturities: np.ndarray, n: int
+) -> tuple[Callable[[Values], Any], Callable[[Values], Any]]:
+    """What data pin down whatever the speeds are, as functions of the parameters.
+
+    The first is the design at n maturities, which turns shocks into those of observed yields. The second is
+    the part of the intercept that no state can absorb, in percent.
+    """
+    anchors = anchor_maturities(maturities, n + 1)
+    inner = max(n - 1, 1)
+    anchors = np.append(np.delete(anchors, inner), anchors[inner])
+    return lambda p: loadings(p, anchors)[1][:n], lambda p: 100 * unspanned(*loadings(p, anchors))
+
+
 def _positive_definite(z: Any, n: int) -> tuple[Any, Any]:
     """U diag(exp(2 z[:n])) U', with the rest of z below the unit diagonal of U; and its log-Jacobian."""
     root = pt.as_tensor(np.eye(n))[np.tril_indices(n, -1)].set(z[n:]) * pt.exp(z[:n])

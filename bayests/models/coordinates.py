@@ -1,6 +1,5 @@
 """The unconstrained coordinates in which optimisers and samplers move."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -25,15 +24,17 @@ class Chart(NamedTuple):
     inverse: Callable[[Values], Any]
 
 
-def affine_chart(name: str, index: int, quantity: Callable[[Values], Any]) -> Chart:
-    """Use a `quantity` that is affine in one element of a vector as that element's coordinate."""
+def affine_chart(name: str, index: int | None, quantity: Callable[[Values], Any]) -> Chart:
+    """Use a `quantity` that is affine in a scalar, or in one element of a vector, as its coordinate."""
 
     def forward(z: Any, p: Values) -> tuple[Any, Any]:
-        at_zero, at_one = (quantity({**p, name: p[name][index].set(value)}) for value in (0.0, 1.0))
+        at_zero, at_one = (
+            quantity({**p, name: p[name][() if index is None else index].set(value)}) for value in (0.0, 1.0)
+        )
         slope = at_one - at_zero
         return [(z[0] - at_zero) / slope], -pt.log(pt.abs(slope))
 
-    return Chart([f"{name}[{index}]"], forward, lambda p: [quantity(p)])
+    return Chart([name if index is None else f"{name}[{index}]"], forward, lambda p: [quantity(p)])
 
 
 def _squeeze(z: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
@@ -102,9 +103,8 @@ def is_open(blocks: Mapping[str, Block], *keys: str) -> bool:
     """Whether these parameters or elements are free and have only their family's limits, as a chart needs."""
     for key in keys:
         block = blocks[key.partition("[")[0]]
-        natural = (-1, 1) if block.declared.restriction == "correlation" else (block.declared.lower, math.inf)
         for element in block.elements:
-            limited = element.fixed is not None or (element.lower, element.upper) != natural
+            limited = element.fixed is not None or (element.lower, element.upper) != element.domain
             if limited and key in (element.name, element.label):
                 return False
     return True

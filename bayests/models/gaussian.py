@@ -85,9 +85,10 @@ def _kron(a: Any, b: Any, n: int) -> Any:
     return (a[:, None, :, None] * b[None, :, None, :]).reshape((n * n, n * n))
 
 
-def stationary_cov(speeds: Any, cov: Any, n: int) -> Any:
-    """The W with speeds W + W speeds' = cov."""
-    return _solve_symmetric(_kron(speeds, np.eye(n), n) + _kron(np.eye(n), speeds, n), cov, n)
+def stationary_cov(speeds: Any, cov: Any, n: int, step: float = 0.0) -> Any:
+    """The W with speeds W + W speeds' - step speeds W speeds' = cov. A `step` makes it that of Euler's scheme."""
+    operator = _kron(speeds, np.eye(n), n) + _kron(np.eye(n), speeds, n)
+    return _solve_symmetric(operator - step * _kron(speeds, speeds, n) if step else operator, cov, n)
 
 
 def stationary_law(intercept: Any, transition: Any, cov: Any, n: int) -> dict[str, Any]:

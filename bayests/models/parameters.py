@@ -22,7 +22,7 @@ class Parameter:
             bounds the parameter. None makes a constant that results leave out; give `fixed` with it.
         dims: `()` for a scalar, `("factor",)` for a vector, `("factor", "factor")` for a matrix.
         about: A few words, shown when the model is printed.
-        lower, upper: Limits that hold whatever prior a user chooses.
+        lower, upper: Limits that hold whatever prior a user chooses: numbers, or one for each element.
         restriction: `"increasing"` for a vector; `"correlation"` or `"stable"` for a matrix.
         fixed: A value, or an array with NaN for the elements that are free.
         unit: `"percent"` or `"bp"`, for printed tables.
@@ -32,8 +32,8 @@ class Parameter:
     dims: tuple[str, ...] | str = ()
     _: KW_ONLY
     about: str = ""
-    lower: float = -math.inf
-    upper: float = math.inf
+    lower: Any = -math.inf
+    upper: Any = math.inf
     restriction: Literal["increasing", "correlation", "stable"] | None = None
     fixed: Any = math.nan
     unit: Literal["percent", "bp"] | None = None
@@ -51,6 +51,7 @@ class Element:
     upper: float
     fixed: float | None
     unit: str | None
+    domain: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -106,21 +107,26 @@ def _declare(name: str, parameter: Parameter, factors: int, maturities: np.ndarr
         raise InputError(f'The dims of {name} must be at most two of "factor" and "maturity", not {dims}.')
     shape = tuple(len(ticks[dim]) for dim in dims)
     priors = np.broadcast_to(np.array(parameter.prior, object), shape)
-    fixed = np.broadcast_to(np.array(parameter.fixed, float), shape)
+    fixed, lower, upper = (
+        np.broadcast_to(np.array(x, float), shape)
+        for x in (parameter.fixed, parameter.lower, parameter.upper)
+    )
     correlation = parameter.restriction == "correlation"
     elements = []
     for index in np.ndindex(shape):
         if not correlation or index[1] < index[0]:
             ticked = ",".join(ticks[dim][i] for dim, i in zip(dims, index, strict=True))
+            reach = 1.0 if correlation else math.inf
+            domain = max(float(lower[index]), -reach), min(float(upper[index]), reach)
             element = Element(
                 name,
                 index,
                 f"{name}[{ticked}]" if dims else name,
                 None if priors[index] is None else parse_prior(priors[index]),
-                max(parameter.lower, -1.0) if correlation else parameter.lower,
-                min(parameter.upper, 1.0) if correlation else parameter.upper,
+                *domain,
                 None if np.isnan(fixed[index]) else float(fixed[index]),
                 parameter.unit,
+                domain,
             )
             elements.append(element)
     # xarray needs distinct names for the two axes of a matrix.

@@ -70,6 +70,8 @@ class StateSpace:
         intercept, design = self.model.loadings(p, self.maturities)
         parts = {"obs_intercept": intercept, "design": design, "noise_sd": p["noise"], **dynamics}
         sizes = shapes(m, n)._asdict()
+        if self.model.exact:
+            parts["noise_sd"] = p["noise"] * ~self.model._is_exact(self.maturities)
         parts = {name: self._shaped(name, part, sizes[name]) for name, part in parts.items()}
         if not {"initial_mean", "initial_cov"} <= set(parts):
             parts = gaussian.stationary_law(*(parts[name] for name in required), n) | parts
@@ -166,15 +168,29 @@ class StateSpace:
             if not np.isfinite(part).all():
                 raise InputError(f"{self.model.name} needs a finite value for {name}. It has {shown}.")
             declared = block.declared
-            if not ((declared.lower <= part) & (part <= declared.upper)).all():
-                raise InputError(
-                    f"{name} must lie from {declared.lower:g} to {declared.upper:g}, not at {part}."
-                )
+            for element, value in zip(block.elements, part, strict=True):
+                lower, upper = element.domain
+                if not lower <= value <= upper:
+                    raise InputError(
+                        f"{element.label} must lie from {lower:g} to {upper:g}, not at {value:g}."
+                    )
             if (
                 declared.restriction == "correlation"
                 and np.linalg.eigvalsh(restrictions.arrange(block, part))[0] < -1e-12
             ):
                 raise InputError(f"{name} is not a correlation matrix: it has a negative eigenvalue.")
+        return vector
+
+    def canonical(self, vector: np.ndarray) -> np.ndarray:
+        """With exchangeable factors in order, unless priors, bounds or fixed values tell them apart."""
+        vector = vector.copy()
+        for names, factors, key in self.model._exchangeable(self.values(vector)):
+            groups = [self.blocks[name].elements[factors] for name in names]
+            if all(len({(e.prior, e.lower, e.upper, e.fixed) for e in group}) == 1 for group in groups):
+                order = np.argsort(key, axis=-1)
+                for name in names:
+                    part = vector[..., self.slices[name]][..., factors]
+                    part[...] = np.take_along_axis(part, order, -1)
         return vector
 
     def draw_prior(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -204,4 +220,11 @@ class StateSpace:
         for _ in range(steps[-1]):
             states.append(stepper.next(states[-1], rng))
         clean = np.moveaxis(self.curve(vector)(np.stack(states)[steps]), 0, -2)
-        return clean + system.noise_sd[..., None, :] * rng.standard_normal(clean.shape)
+        errors = rng.standard_normal(clean.shape)
+        if self.model.noise_ar:
+            rho = vector[..., self.slices["noise_ar"]]
+            for t, gap in enumerate(np.diff(steps), 1):
+                errors[..., t, :] = (
+                    rho**gap * errors[..., t - 1, :] + np.sqrt(1 - rho ** (2 * gap)) * errors[..., t, :]
+                )
+        return clean + system.noise_sd[..., None, :] * errors

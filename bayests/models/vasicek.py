@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 
 from bayests.models import gaussian
 from bayests.models.base import Model, check_count
-from bayests.models.charts import anchor_maturities, covariance_chart, stable_chart, unspanned
+from bayests.models.charts import anchored, covariance_chart, stable_chart
 from bayests.models.coordinates import Chart, Values, affine_chart
 from bayests.models.parameters import Parameter
 
@@ -115,14 +115,8 @@ class Vasicek(Model):
         return {"pricing long-run rate": ((pricing_drift(p) / p["kappa"]).sum(), "percent")}
 
     def _charts(self, is_open: Callable[..., bool], maturities: np.ndarray) -> list[Chart]:
-        """Data pin down the covariance of yields and the shape of the mean curve, whatever the speeds are."""
         n, charts = self.factors, []
-        anchors = anchor_maturities(maturities, n + 1)
-        spanning = np.delete(anchors, n - 1) if n > 1 else anchors[:1]
-
-        def design(p: Values) -> Any:
-            return gaussian.phi(spanning[:, None] * p["kappa"])[0]
-
+        design, bend = anchored(self.loadings, maturities, n)
         if self._full and is_open("sigma", "corr"):
             charts.append(covariance_chart(n, design))
             if is_open("lam"):
@@ -130,10 +124,6 @@ class Vasicek(Model):
 
         if self._full and self.essentially_affine and is_open("kappa_real"):
             charts.append(stable_chart("kappa_real", n))
-
-        def bend(p: Values) -> Any:
-            """The part of the intercept that no state can absorb, in percent."""
-            return 100 * unspanned(*self.loadings(p, np.append(spanning, np.setdiff1d(anchors, spanning))))
 
         for name in ("lam", "theta"):
             if is_open(f"{name}[0]"):

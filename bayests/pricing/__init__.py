@@ -1,0 +1,1 @@
+"""Bonds, bond options, caps and floors."""
