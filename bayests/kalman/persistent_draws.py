@@ -1,0 +1,67 @@
+"""The two passes of Durbin and Koopman's simulation smoother, for AR(1) errors.
+
+The factors alone are not Markov given the data, so the backward pass of `smoother` does not apply.
+"""
+
+import math
+
+import numpy as np
+
+from bayests.kalman.smoother import _cholesky, _kernel
+from bayests.kalman.system import System
+
+
+@_kernel
+def _walk(first: np.ndarray, F: np.ndarray, pushes: np.ndarray) -> np.ndarray:
+    """x[0] = first, and x[t] = F x[t - 1] + pushes[t]."""
+    path = pushes.copy()
+    for i in range(len(first)):
+        path[0, i] = first[i]
+    for t in range(1, len(path)):
+        for i in range(len(F)):
+            for k in range(len(F)):
+                path[t, i] += F[i, k] * path[t - 1, k]
+    return path
+
+
+@_kernel
+def _subtract_simulated(
+    y: np.ndarray, path: np.ndarray, design: np.ndarray, sd: np.ndarray, rho: float, shocks: np.ndarray
+) -> np.ndarray:
+    out, errors, renewal = y.copy(), np.zeros(len(sd)), 1.0
+    for t in range(len(y)):
+        for j in range(len(sd)):
+            errors[j] = rho * errors[j] + renewal * shocks[t, j]
+            simulated = sd[j] * errors[j]
+            for i in range(path.shape[1]):
+                simulated += design[j, i] * path[t, i]
+            out[t, j] -= simulated
+        renewal = math.sqrt((1.0 - rho) * (1.0 + rho))
+    return out
+
+
+def _symmetric(matrix: np.ndarray) -> np.ndarray:
+    return 0.5 * (matrix + matrix.T)
+
+
+def _root(cov: np.ndarray) -> np.ndarray:
+    root = np.empty_like(cov)
+    _cholesky(_symmetric(cov), root)
+    return root
+
+
+def perturb(system: System, rho: float, y: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """A path of the factors about their mean, and `y` less what that path and fresh errors add to it."""
+    shocks = rng.standard_normal((len(y), len(system.transition)))
+    first, pushes = _root(system.initial_cov) @ shocks[0], shocks @ _root(system.state_cov).T
+    path = _walk(first, system.transition, pushes)
+    errors = rng.standard_normal((len(y), len(system.noise_sd)))
+    return path, _subtract_simulated(y, path, system.design, system.noise_sd, rho, errors)
+
+
+def smoothed_mean(system: System, y_gradient: np.ndarray) -> np.ndarray:
+    """E[x | y] = E[x] - Cov(x, y) d loglik / dy, whatever the law of the errors."""
+    pulls = -(y_gradient @ system.design)[::-1]
+    r = _walk(pulls[0].copy(), system.transition.T.copy(), pulls)[::-1]
+    first = system.initial_mean + _symmetric(system.initial_cov) @ r[0]
+    return _walk(first, system.transition, system.state_intercept + r @ _symmetric(system.state_cov))
