@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bayests.cli import data, demo, fit, forecast, models, simulate
+from bayests.cli import calibrate, compare, crc, data, demo, fit, forecast, models, price, scenarios, simulate
 
 app = typer.Typer(
     help="Bayesian estimation of interest-rate term-structure models.",
@@ -15,7 +15,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo.demo, data.data, fit.fit, forecast.forecast, simulate.simulate, models.models):
+for command in (
+    demo.demo,
+    data.data,
+    fit.fit,
+    forecast.forecast,
+    compare.compare,
+    price.price,
+    calibrate.calibrate,
+    scenarios.scenarios,
+    crc.crc,
+    simulate.simulate,
+    models.models,
+):
     app.command()(command)
 
 

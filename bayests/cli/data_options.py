@@ -1,12 +1,13 @@
 """FILE... and the DATA options, declared once for every command that reads yields."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from bayests.cli.options import expand
 
 if TYPE_CHECKING:
     from bayests.data import Panel
@@ -78,23 +79,16 @@ def print_notes(panel: "Panel") -> None:
         typer.echo(note, err=True)
 
 
+@functools.wraps(_read)
+def read_and_report(*args: Any, **options: Any) -> "Panel":
+    panel = _read(*args, **options)
+    print_notes(panel)
+    return panel
+
+
 def with_panel(command: Callable[..., None], *, notes: bool = True) -> Callable[..., None]:
     """Replace a command's `panel` parameter with FILE... and the DATA options.
 
     What the reader assumed goes to standard error, unless the command prints the `notes` itself.
     """
-    shared = inspect.signature(_read).parameters
-    # `panel` may be annotated with a name imported for type checking only, so it is never evaluated.
-    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "panel"]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *parameters)]
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        panel = _read(**{name: arguments.pop(name) for name in shared if name in arguments})
-        if notes:
-            print_notes(panel)
-        command(panel=panel, **arguments)
-
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in parameters}
-    return run
+    return expand(command, "panel", read_and_report if notes else _read)

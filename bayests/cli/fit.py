@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from bayests.cli.data_options import with_panel
+from bayests.cli.executor_options import Scheduler, Workers
 from bayests.cli.model_options import with_model
 from bayests.cli.options import Force, Out, Seed
 
@@ -49,12 +50,24 @@ def fit(
     force: Force = False,
     seed: Seed = None,
     method: Annotated[Literal["nuts", "mle"], _option("mle stops before sampling.")] = "nuts",
+    search: Annotated[
+        Literal["multistart", "global"], _option("global adds an evolutionary search.")
+    ] = "multistart",
     starts: Annotated[int, _option("Starting points of the search for optima.")] = 24,
     chains: Annotated[int, _option("NUTS chains.")] = 4,
     draws: Annotated[int, _option("Kept draws of each chain.")] = 1000,
     tune: Annotated[int, _option("Warm-up draws of each chain.")] = 500,
     target_accept: Annotated[float | None, _option("By default 0.9, and higher if a run needs it.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit a model by multi-start MLE and NUTS, and save the run."""
+    from bayests.estimation.executor import Executor
+
+    searching = {
+        "search": search,
+        "starts": starts,
+        "executor": Executor(workers=workers, scheduler=scheduler),
+    }
     sampling = {"chains": chains, "draws": draws, "tune": tune, "target_accept": target_accept}
-    fit_and_save(model, panel, out, force, seed=seed, method=method, starts=starts, **sampling)
+    fit_and_save(model, panel, out, force, seed=seed, method=method, **searching, **sampling)

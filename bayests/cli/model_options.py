@@ -1,11 +1,11 @@
 """The MODEL options, declared once for every command that takes a model."""
 
-import functools
-import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from bayests.cli.options import expand
 
 if TYPE_CHECKING:
     from bayests.models.base import Model
@@ -64,6 +64,13 @@ def build_model(
     ] = False,
     exact: Annotated[str | None, _option(metavar="LIST", text="Noiseless yields, like 1y,10y,30y.")] = None,
     shift: Annotated[bool, _option("--shift", text="CIR: estimate a shift, for negative yields.")] = False,
+    coupled: Annotated[
+        bool, _option("--coupled", text="Black: the first factor reverts to the second.")
+    ] = False,
+    powers: Annotated[bool, _option("--powers", text="Black: estimate the factors' powers.")] = False,
+    iterations: Annotated[
+        int | None, _option(metavar="N", text="Quadratic, Black: linearisations for each date.")
+    ] = None,
     fix: Annotated[
         list[str] | None, _option(metavar="NAME=VALUE", text="Fix a parameter, like lam=0. Repeatable.")
     ] = None,
@@ -85,6 +92,9 @@ def build_model(
         "correlated": correlated or None,
         "raw": raw or None,
         "essentially_affine": essentially_affine or None,
+        "coupled": coupled or None,
+        "powers": powers or None,
+        "iterations": iterations,
         "noise": noise,
         "noise_ar": noise_ar or None,
         "exact": exact,
@@ -102,15 +112,4 @@ def build_model(
 
 def with_model(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's `model` parameter with the MODEL options."""
-    shared = inspect.signature(build_model).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "model"]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        model = build_model(**{name: arguments.pop(name) for name in shared})
-        command(model=model, **arguments)
-
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in parameters}
-    return run
+    return expand(command, "model", build_model)

@@ -1,9 +1,16 @@
-"""Arguments that several commands share."""
+"""What several commands share."""
 
+import functools
+import inspect
+import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from bayests.estimation.result import Fit
 
 Run = Annotated[
     Path, typer.Argument(metavar="RUN", help="A folder written by `bayests fit`.", show_default=False)
@@ -11,3 +18,37 @@ Run = Annotated[
 Out = Annotated[Path, typer.Option(metavar="RUN", help="The folder to write.", show_default=False)]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing run.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="The same seed gives the same result.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, with rates in decimals.")]
+
+
+def expand(command: Callable[..., None], name: str, build: Callable[..., Any]) -> Callable[..., None]:
+    """Replace a command's parameter `name` with the arguments of `build`, which makes its value."""
+    shared = inspect.signature(build).parameters
+    # The parameter may be annotated with a name imported for type checking only, so it is never evaluated.
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *own)]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        value = build(**{key: arguments.pop(key) for key in shared if key in arguments})
+        command(**{name: value}, **arguments)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run
+
+
+def load_run(run: Path) -> "Fit":
+    """What is built on a fit shares its faults, so its warnings are repeated."""
+    from bayests.estimation.result import load
+
+    fit = load(run)
+    for note in fit.warnings:
+        typer.echo(f"Warning: {note}", err=True)
+    return fit
+
+
+def print_json(record: dict[str, Any]) -> None:
+    from bayests.models.files import plain
+
+    typer.echo(json.dumps(plain(record), indent=1))

@@ -24,21 +24,34 @@ def listing(labels: Iterable[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def _contrast(space: StateSpace, rival: np.ndarray, best: np.ndarray) -> str:
-    """The parameters in which two optima differ most."""
-    change = np.abs(rival - best) / (np.abs(rival) + np.abs(best) + 1e-300)
-    elements = [(space.elements[i], i) for i in np.argsort(-change)[:3] if change[i] > 0]
+def _contrast(space: StateSpace, rival: np.ndarray, best: np.ndarray, change: np.ndarray) -> str:
+    """The free parameters in which two optima differ most, by the measure `change`."""
+    rival, best = rival[space.is_free], best[space.is_free]
+    pairs = [(space.free[i], rival[i], best[i]) for i in np.argsort(-change)[:3] if change[i] > 0]
     return listing(
-        f"{e.label} {quantity(rival[i], e.unit)} against {quantity(best[i], e.unit)}" for e, i in elements
+        f"{e.label} {quantity(one, e.unit)} against {quantity(other, e.unit)}" for e, one, other in pairs
     )
+
+
+def _rival_optimum(space: StateSpace, mle: MLE) -> Iterator[str]:
+    """An optimum within two standard errors of the best is a ripple on the same hill."""
+    se, best = np.sqrt(np.diag(mle.cov)), mle._optima[0]
+    for vector, loglik in zip(mle._optima[1:], mle.optima["loglik"].iloc[1:], strict=True):
+        distance = np.nan_to_num(np.abs(vector - best)[space.is_free] / se)
+        if mle.loglik - loglik < _RIVAL_LOGLIK and distance.max() > 2:
+            yield (
+                f"A rival optimum is only {mle.loglik - loglik:.2f} lower in log-likelihood, with "
+                f"{_contrast(space, vector, best, distance)}. The MLE's standard errors ignore it. "
+                "Compare the optima, or settle it with a bound or a prior."
+            )
+            return
 
 
 def _which_bound(space: StateSpace, element: Element, vector: np.ndarray) -> str:
     number = space.elements.index(element)
-    value = vector[number]
-    if space.blocks[element.name].declared.restriction == "increasing" and element.index[0]:
-        if value - vector[number - 1] < 0.05 * value:
-            return f"{element.label} meets {space.elements[number - 1].label}"
+    value, ordered = vector[number], space.blocks[element.name].declared.restriction == "increasing"
+    if ordered and element.index[0] and value - vector[number - 1] < 0.05 * value:
+        return f"{element.label} meets {space.elements[number - 1].label}"
     bound = min((element.lower, element.upper), key=lambda limit: abs(limit - value))
     if abs(bound - value) < 0.01 * max(abs(bound), 0.1):
         return f"{element.label} at {quantity(bound, element.unit)}"
@@ -61,11 +74,7 @@ def about_mle(density: Density, mle: MLE) -> Iterator[str]:
         )
     if optima["found"].iloc[0] == 1 and optima["found"].sum() > 1:
         yield "Only one start reached the best optimum, so a better one may exist. Raise --starts (starts=)."
-    if len(optima) > 1 and (gap := mle.loglik - optima["loglik"].iloc[1]) < _RIVAL_LOGLIK:
-        yield (
-            f"A rival optimum is only {gap:.2f} lower in log-likelihood, with {_contrast(space, vectors[1], vectors[0])}. "
-            "The MLE's standard errors ignore it. Compare the optima, or settle it with a bound or a prior."
-        )
+    yield from _rival_optimum(space, mle)
     at_bound, flat = mle._flagged("at_bound"), mle._flagged("flat")
     if at_bound:
         places = [_which_bound(space, e, vectors[0]) for e in space.free if e.label in at_bound]
@@ -79,11 +88,17 @@ def about_mle(density: Density, mle: MLE) -> Iterator[str]:
             f"The Hessian is singular or indefinite in {listing(flat)}: the data do not pin them down "
             "separately, so they have no standard errors and the prior decides them. Fix one or more of them."
         )
-    if len(density.panel) >= 30 and (rho := persistence(density.residuals(vectors[0]))) > _PERSISTENT:
+    white = len(density.panel) >= 30 and not space.model.noise_ar
+    if white and (rho := persistence(density.residuals(vectors[0]))) > _PERSISTENT:
+        cure = (
+            "Model them with --noise-ar (noise_ar=True)."
+            if space.model._gaussian and space.model._affine and not space.model.exact
+            else "Fewer dates or more factors lessen this."
+        )
         yield (
-            f"Fitting errors persist from one date to the next (autocorrelation {rho:.2f}), but the likelihood "
-            "treats them as independent, so standard errors and posterior intervals are too narrow. "
-            "Fewer dates (--freq monthly) or more factors lessen this."
+            f"Fitting errors persist from one date to the next (autocorrelation {rho:.2f}), but the "
+            "likelihood treats them as independent, so standard errors and posterior intervals are too "
+            f"narrow. {cure}"
         )
 
 
@@ -114,11 +129,13 @@ def about_sampling(space: StateSpace, found: Health, chains: int, draws: int) ->
 def about_modes(density: Density, modes: list[tuple[Peak, float]], positions: np.ndarray) -> Iterator[str]:
     """R-hat cannot see a mode that no chain visited."""
     low, high = np.quantile(positions, [0.002, 0.998], axis=(0, 1))
-    best = density.to_vector(modes[0][0].position)
+    space, best = density.space, density.to_vector(modes[0][0].position)
+    sd = density.to_vector(positions).std((0, 1))[space.is_free] + 1e-300
     for mode, share in modes[1:]:
         if share >= _RIVAL_MASS and ((mode.position < low) | (mode.position > high)).any():
+            rival = density.to_vector(mode.position)
             yield (
-                f"A rival mode holds about {share:.0%} of the posterior mass and is missing from the draws. It has "
-                f"{_contrast(density.space, density.to_vector(mode.position), best)}. "
+                f"A rival mode holds about {share:.0%} of the posterior mass and is missing from the draws. "
+                f"It has {_contrast(space, rival, best, np.abs(rival - best)[space.is_free] / sd)}. "
                 "Fit each mode with bounds and compare them, or let a prior choose."
             )

@@ -1,15 +1,19 @@
 """Standard errors at an optimum, which may lie on a bound or on a flat ridge."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from bayests.estimation.density import Density
 from bayests.estimation.search import Framed, Peak, climb, curvature, whiten
-from bayests.graph import Function
 
-# A direction is flat if a unit step along it costs less than this, and far less than its parts do apart.
-_FLAT = 0.05
+# A direction is flat if a unit step along it has next to no curvature, or little and far less than its parts.
+_LEVEL = 1e-3
+_SLIGHT = 0.05
 _CANCELS = 1e-5
+# In standard errors. The wider ones step over rounding noise, and over the kinks of a floored factor.
+_STEPS = (1e-3, 0.1, 1.0)
 
 
 class Uncertainty(NamedTuple):
@@ -28,12 +32,12 @@ def _without(axes: np.ndarray, held: np.ndarray) -> np.ndarray:
     return free.T @ axes * ~held
 
 
-def _at_bound(framed: Framed, peak: Peak) -> np.ndarray:
+def _at_bound(framed: Framed, peak: Peak, limited: list[int]) -> np.ndarray:
     """A bound lies at an infinite coordinate: the likelihood is level that way and falls the other way."""
     size = len(peak.position)
     objective = framed(np.vstack([np.eye(size), peak.position]))
     found = np.zeros(size, bool)
-    for i, unit in enumerate(np.eye(size)):
+    for i, unit in zip(limited, np.eye(size)[limited], strict=True):
         for outward in (-unit, unit):
             if objective(outward)[0] < peak.value - 1:
                 continue
@@ -44,19 +48,35 @@ def _at_bound(framed: Framed, peak: Peak) -> np.ndarray:
     return found
 
 
-def uncertainty(framed: Framed, peak: Peak, to_vector: Function, is_free: np.ndarray) -> Uncertainty:
+def _hessian(framed: Framed, position: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fresh axes and minus the Hessian along them, at the smallest step that agrees with twice that step."""
+    for step in _STEPS:
+        for _ in range(2):
+            axes = whiten(framed, position, axes, step)
+        objective = framed(np.vstack([axes, position]))
+        narrow, wide = (curvature(objective, len(axes), width) for width in (step, 2 * step))
+        if np.abs(narrow - wide).max(initial=0) < 0.02:
+            return axes, (4 * narrow - wide) / 3
+    return axes, narrow
+
+
+def uncertainty(density: Density, peak: Peak) -> Uncertainty:
     """Invert minus the Hessian, holding still whatever is on a bound and leaving out flat directions."""
-    size = len(peak.position)
-    held = _at_bound(framed, peak)
-    axes = whiten(framed, peak.position, _without(peak.axes, held))
-    objective = framed(np.vstack([axes, peak.position]))
-    hessian = (4 * curvature(objective, len(axes), 1e-3) - curvature(objective, len(axes), 2e-3)) / 3
+    space, size, framed = density.space, density.size, partial(density.objective, posterior=False)
+    limited = [
+        i
+        for i, element in enumerate(space.free)
+        if np.isfinite([element.lower, element.upper]).any()
+        or space.blocks[element.name].declared.restriction
+    ]
+    held = _at_bound(framed, peak, limited)
+    axes, hessian = _hessian(framed, peak.position, _without(peak.axes, held))
     values, vectors = np.linalg.eigh(hessian)
     directions = vectors.T @ axes
     own = np.abs(curvature(framed(np.vstack([np.eye(size), peak.position])), size, 1e-5).diagonal())
-    flat = (values <= 1e-12) | ((values < _FLAT) & (values < _CANCELS * (directions**2 @ own)))
+    flat = (values < _LEVEL) | ((values < _SLIGHT) & (values < _CANCELS * (directions**2 @ own)))
 
-    jacobian = to_vector.jacobian(peak.position)[is_free]
+    jacobian = density.to_vector.jacobian(peak.position)[space.is_free]
     spread = jacobian @ directions[~flat].T / np.sqrt(values[~flat])
     cov = spread @ spread.T
     se = np.sqrt(cov.diagonal())

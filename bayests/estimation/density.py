@@ -1,19 +1,21 @@
 """The likelihood and posterior of one model on one panel, in unconstrained coordinates."""
 
-import copy
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
 from bayests.data import Panel
+from bayests.estimation.warp import UNWARPED, Warp
 from bayests.graph import Function, Objective, make_function
 from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.system import Filtered
 from bayests.models.base import Model
 from bayests.models.coordinates import assembled
 from bayests.models.statespace import StateSpace
+from bayests.models.stepping import apply_matrix, covariance_root
 
 
 class Density:
@@ -22,12 +24,18 @@ class Density:
         self.space = StateSpace(model, panel.maturities, panel.dt)
         self.size = len(self.space.free)
 
+    def __reduce__(self) -> Any:
+        """Kernels are reached by address, which another process cannot use."""
+        return Density, (self.space.model, self.panel)
+
     def on(self, panel: Panel) -> "Density":
         """For another panel, sharing the tapes if maturities and time step are the same."""
         if panel.dt != self.panel.dt or not np.array_equal(panel.maturities, self.panel.maturities):
             return Density(self.space.model, panel)
-        other = copy.copy(self)
-        other.panel, other._functions, other.to_position = panel, self._functions, self.to_position
+        other = object.__new__(Density)
+        other.__dict__.update(self.__dict__)
+        other.panel, other._terms = panel, self._terms
+        other.to_vector, other.to_position = self.to_vector, self.to_position
         other.__dict__.pop("likelihood", None)
         return other
 
@@ -35,21 +43,28 @@ class Density:
     def likelihood(self) -> Likelihood:
         return self.space.model._method(self.panel.on_grid(), self.space.factors)
 
-    @cached_property
-    def _functions(self) -> tuple[Function, Function]:
-        z = pt.vector("z", shape=(self.size,), dtype="float64")
+    def _constrained(self, warp: Warp) -> tuple[Any, dict[str, Any], Any]:
+        v = pt.vector("position", shape=(self.size,), dtype="float64")
+        z, stretch = warp.graph(v)
         elements, log_jacobian = self.space.coordinates.constrain(z)
+        return v, elements, log_jacobian + stretch
+
+    def terms(self, warp: Warp) -> Function:
+        """From warped coordinates to their log prior density, followed by the filter's input."""
+        v, elements, log_jacobian = self._constrained(warp)
         p = assembled(self.space.blocks, elements)
         log_prior = sum(self.space.log_priors_graph(p).values(), log_jacobian)
-        vector = [elements[element.label] for element in self.space.elements]
-        return make_function(z, [log_prior, *self.space.packed_graph(p)]), make_function(
-            z, [pt.stack(vector)]
-        )
+        return make_function(v, [log_prior, *self.space.packed_graph(p)])
 
-    @property
+    @cached_property
+    def _terms(self) -> Function:
+        return self.terms(UNWARPED)
+
+    @cached_property
     def to_vector(self) -> Function:
         """From coordinates to the model's parameters."""
-        return self._functions[1]
+        z, elements, _ = self._constrained(UNWARPED)
+        return make_function(z, [pt.stack([elements[element.label] for element in self.space.elements])])
 
     @cached_property
     def to_position(self) -> Function:
@@ -71,7 +86,7 @@ class Density:
         With `frame`, the argument w stands for the coordinates `w @ frame[:-1] + frame[-1]`.
         """
         frame = np.eye(self.size + 1, self.size) if frame is None else frame
-        return self._functions[0].objective([float(posterior)], self.likelihood, frame)
+        return self._terms.objective([float(posterior)], self.likelihood, frame)
 
     def filters(self, vectors: np.ndarray) -> Iterator[Filtered]:
         """For each row of parameters, the filter at every step of the grid. `panel.steps` picks the dates."""
@@ -80,6 +95,12 @@ class Density:
     def states(self, vector: np.ndarray) -> np.ndarray:
         """The filtered factors by date."""
         return self.likelihood.filter(self.space.packed(vector)).mean[self.panel.steps]
+
+    def draw_last_states(self, vectors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """For each row of parameters, a draw of the last date's factors."""
+        laws = [(filtered.mean[-1].copy(), filtered.cov[-1].copy()) for filtered in self.filters(vectors)]
+        mean, cov = map(np.array, zip(*laws, strict=True))
+        return mean + apply_matrix(covariance_root(cov), rng.standard_normal(mean.shape))
 
     def fitted(self, vector: np.ndarray) -> np.ndarray:
         return self.space.curve(vector)(self.states(vector))

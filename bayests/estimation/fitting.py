@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from bayests.data import InputError, Panel
 from bayests.estimation import checks, mle, posterior
-from bayests.estimation import progress as bars
 from bayests.estimation.density import Density
+from bayests.estimation.executor import Executor
+from bayests.estimation.optima import find_optima
 from bayests.estimation.result import Fit
 from bayests.estimation.search import Peak
 from bayests.models.base import Model, check_count
@@ -21,7 +22,7 @@ INTERRUPTED = "Sampling was interrupted, so this fit has the MLE and no posterio
 _FEWEST_DATES = 3
 
 
-def _check_inputs(model: Model, panel: Panel) -> Density:
+def checked_density(model: Model, panel: Panel) -> Density:
     if not isinstance(model, Model):
         raise InputError(f"fit needs a model first, such as bayests.Vasicek(factors=3), not {model!r}.")
     if not isinstance(panel, Panel):
@@ -67,11 +68,13 @@ def fit(
     *,
     method: Literal["nuts", "mle"] = "nuts",
     seed: int | None = None,
+    search: Literal["multistart", "global"] = "multistart",
     starts: int = 24,
     chains: int = 4,
     draws: int = 1000,
     tune: int = 500,
     target_accept: float | None = None,
+    executor: Executor | None = None,
     progress: bool = True,
 ) -> Fit:
     """Multi-start maximum likelihood, then NUTS from the posterior's mode.
@@ -81,13 +84,17 @@ def fit(
     Args:
         method: `"mle"` stops before sampling.
         seed: The same seed gives the same result on one machine. `Fit.seed` records one drawn for you.
+        search: `"global"` adds an evolutionary search, whose best members become starting points.
         starts: Starting points of the search. Up to three more rounds follow, until three starts agree.
         chains, draws, tune: Chains, and the kept and warm-up draws of each.
         target_accept: By default 0.9, raised for a new attempt if the diagnostics are poor.
+        executor: Where the starts run.
         progress: Show progress bars, and log notices and the fit's warnings.
     """
     if method not in ("nuts", "mle"):
         raise InputError(f'method must be "nuts" or "mle", not {method!r}.')
+    if search not in ("multistart", "global"):
+        raise InputError(f'search must be "multistart" or "global", not {search!r}.')
     seed = secrets.randbelow(2**31) if seed is None else seed
     for name, count, least in (
         ("seed", seed, 0), ("starts", starts, 1), ("chains", chains, 1), ("draws", draws, 10), ("tune", tune, 50)
@@ -95,15 +102,16 @@ def fit(
         check_count(name, count, least)
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-    density = _check_inputs(model, panel)
+    density = checked_density(model, panel)
     search_rng, sampling_rng = np.random.default_rng(seed).spawn(2)
     say = logger.info if progress else logger.debug
 
     # The matrices are tiny, so BLAS threads would only take the cores from the chains.
     with threadpool_limits(1):
         say("Fitting %s to %d dates and %d maturities.", model.name, *panel.values.shape)
-        with bars.counter("Searching", progress) as advance:
-            optima = mle.find_optima(density, starts, search_rng, advance)
+        optima = find_optima(
+            density, starts, search_rng, evolve=search == "global", executor=executor, progress=progress
+        )
         estimate = mle.estimate(density, optima)
         result = Fit(
             density,

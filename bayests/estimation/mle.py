@@ -1,30 +1,24 @@
 """Multi-start maximum likelihood."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayests.data import InputError, maturity_label
+from bayests.data import InputError, Panel, maturity_label
 from bayests.estimation.curvature import uncertainty
 from bayests.estimation.density import Density
-from bayests.estimation.search import Peak, search
-from bayests.models.starts import Starts
-from bayests.models.statespace import StateSpace
+from bayests.estimation.search import Peak
 
-CONFIRMATIONS = 3  # the search goes on until this many starts have reached its best optimum
-_ROUNDS = 4
 _ERROR_MEASURES = ["ME", "MAE", "RMSE", "APE"]
 
 
 class MLE:
     """The maximum-likelihood estimate, and the other optima found on the way."""
 
-    def __init__(self, space: StateSpace, data: xr.Dataset) -> None:
-        self._space, self._data = space, data
+    def __init__(self, density: Density, data: xr.Dataset) -> None:
+        self._density, self._space, self._data = density, density.space, data
 
     def _vectors(self, free: np.ndarray, fixed: float | None = None) -> np.ndarray:
         constants = np.array([e.fixed if fixed is None else fixed for e in self._space.elements], float)
@@ -94,8 +88,20 @@ class MLE:
 
         ME, MAE and RMSE are in decimals. APE is MAE over the mean observed yield.
         """
-        rows = pd.Index([*map(maturity_label, self._space.maturities), "all"], name="maturity")
-        return pd.DataFrame(self._data["errors"].to_numpy(), rows, _ERROR_MEASURES, copy=True)
+        return error_frame(self._data["errors"].to_numpy(), self._space.maturities)
+
+    def errors_on(self, panel: Panel) -> pd.DataFrame:
+        """`errors` out of sample: on the dates of `panel` after the fitted ones, with the parameters frozen.
+
+        Let `panel` include the fitted dates too, so that the filter arrives with all it has learnt.
+        """
+        fitted = self._density.panel
+        if not np.array_equal(panel.maturities, fitted.maturities):
+            raise InputError("Out-of-sample errors need the fitted maturities. Use select(maturities=...).")
+        if not (later := panel.dates > fitted.dates[-1]).any():
+            raise InputError(f"The panel has no dates after {fitted.dates[-1]:%Y-%m-%d}, where the fit ends.")
+        residuals = self._density.on(panel).residuals(self._optima[0])
+        return error_frame(error_table(panel.values[later], residuals[later]), panel.maturities)
 
     @property
     def rmse_bp(self) -> float:
@@ -103,6 +109,11 @@ class MLE:
 
     def __repr__(self) -> str:
         return f"MLE(loglik={self.loglik:.2f}, rmse_bp={self.rmse_bp:.2f}, optima={len(self.optima)})"
+
+
+def error_frame(table: np.ndarray, maturities: np.ndarray) -> pd.DataFrame:
+    rows = pd.Index([*map(maturity_label, maturities), "all"], name="maturity")
+    return pd.DataFrame(table, rows, _ERROR_MEASURES, copy=True)
 
 
 def error_table(observed: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -113,38 +124,10 @@ def error_table(observed: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     return np.array([measures(pd.Series(y), pd.Series(e)) for y, e in columns])
 
 
-def find_optima(
-    density: Density,
-    count: int,
-    rng: np.random.Generator,
-    on_start: Callable[[int], None] = lambda total: None,
-) -> list[Peak]:
-    """Half the starts are prior draws, and half are moved towards the data first."""
-    starts, peaks = Starts(density.space, density.panel), list[Peak]()
-
-    def position(number: int, total: int) -> np.ndarray:
-        on_start(total)
-        return density.to_position(starts.from_prior(rng) if number % 2 else starts.from_data(rng))
-
-    for attempt in range(_ROUNDS):
-        positions = (position(number, (attempt + 1) * count) for number in range(count))
-        peaks = search(partial(density.objective, posterior=False), positions, peaks, density.canonical)
-        if peaks and peaks[0].found >= min(CONFIRMATIONS, count):
-            break
-    if not peaks:
-        raise InputError(
-            f"{density.space.model.name} gives these yields zero likelihood at every starting point. Check its "
-            "fixed values and bounds: speeds must be positive, and at most as many yields as factors can be noiseless."
-        )
-    return peaks
-
-
 def estimate(density: Density, peaks: list[Peak]) -> MLE:
     space, panel = density.space, density.panel
     vectors = density.to_vector(np.array([peak.position for peak in peaks]))
-    spread = uncertainty(
-        partial(density.objective, posterior=False), peaks[0], density.to_vector, space.is_free
-    )
+    spread = uncertainty(density, peaks[0])
     data = xr.Dataset(
         {
             "estimate": (("optimum", "parameter"), vectors[:, space.is_free]),
@@ -159,4 +142,4 @@ def estimate(density: Density, peaks: list[Peak]) -> MLE:
         },
         {"parameter": [element.label for element in space.free], "measure": _ERROR_MEASURES},
     )
-    return MLE(space, data)
+    return MLE(density, data)

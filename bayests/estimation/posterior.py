@@ -13,7 +13,8 @@ from scipy.special import softmax
 from bayests.estimation import nuts, progress
 from bayests.estimation.density import Density
 from bayests.estimation.search import Peak, search
-from bayests.graph import make_function
+from bayests.estimation.warp import UNWARPED, Warp
+from bayests.graph import Objective, make_function
 from bayests.models.starts import Starts
 from bayests.models.statespace import StateSpace
 
@@ -23,7 +24,8 @@ MAX_RHAT = 1.01
 ESS_PER_CHAIN = 100
 MAX_DIVERGENT_SHARE = 0.002
 _TARGETS = (0.9, 0.98, 0.995)
-_THINNING = 3
+_ATTEMPTS = 3
+_ENOUGH_DRAWS = 500
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,10 @@ def find_modes(density: Density, optima: list[Peak], rng: np.random.Generator) -
     return sorted(zip(modes, shares, strict=True), key=lambda pair: -pair[1])
 
 
-def _run(
-    density: Density, frame: np.ndarray, settings: Settings, thin: int, seed: int
-) -> tuple[np.ndarray, xr.Dataset]:
+def _run(objective: Objective, settings: Settings, thin: int, seed: int) -> tuple[np.ndarray, xr.Dataset]:
     with progress.chain_bars(settings.chains, settings.progress) as update:
         draws, stats = nuts.run(
-            density.objective(frame, posterior=True),
+            objective,
             seed=seed,
             on_progress=update,
             chains=settings.chains,
@@ -100,45 +100,45 @@ def _run(
         "tune": settings.tune,
         "thin": thin,
     }
-    return draws[:, thin - 1 :: thin] @ frame[:-1] + frame[-1], kept
+    return draws[:, thin - 1 :: thin], kept
 
 
 def sample(
     density: Density, mode: Peak, settings: Settings, rng: np.random.Generator
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Positions by chain and draw. Unless the user set the acceptance rate, a poor run is tried again."""
-    frame, thin = mode.frame, 1
-    targets = _TARGETS if settings.target_accept is None else (settings.target_accept,)
-    for target in targets:
-        seed = int(rng.integers(2**62))
-        positions, stats = _run(density, frame, replace(settings, target_accept=target), thin, seed)
-        found = health(
-            density.space.canonical(density.to_vector(positions))[..., density.space.is_free], stats
+    """Positions by chain and draw. A poor run teaches the next one better coordinates and settings."""
+    frame, warp, objective = mode.frame, UNWARPED, density.objective(mode.frame, posterior=True)
+    targets = list(_TARGETS if settings.target_accept is None else [settings.target_accept])
+    thin = 1
+    for attempt in range(1, _ATTEMPTS + 1):
+        whitened, stats = _run(
+            objective, replace(settings, target_accept=targets[0]), thin, int(rng.integers(2**62))
         )
-        # A short run cannot show that it has mixed, however it is tuned.
-        unmixed = settings.draws >= 500 and (
-            found.rhat.max() > MAX_RHAT or found.ess_bulk.min() < ESS_PER_CHAIN * settings.chains
-        )
-        if target == targets[-1] or not (
-            unmixed or found.divergences > MAX_DIVERGENT_SHARE * stats["lp"].size
-        ):
+        positions = warp.bend(whitened @ frame[:-1] + frame[-1])
+        vectors = density.space.canonical(density.to_vector(positions))
+        found = health(vectors[..., density.space.is_free], stats)
+        divergent = len(targets) > 1 and found.divergences > MAX_DIVERGENT_SHARE * stats["lp"].size
+        unmixed = found.rhat.max() > MAX_RHAT or found.ess_bulk.min() < ESS_PER_CHAIN * settings.chains
+        # A short run can neither show that it has mixed nor teach much.
+        if attempt == _ATTEMPTS or settings.draws < _ENOUGH_DRAWS or not (unmixed or divergent):
             break
         (logger.info if settings.progress else logger.debug)(
-            "R-hat %.3f and %d divergences: sampling again with smaller steps.",
-            found.rhat.max(),
-            found.divergences,
+            "R-hat %.3f and %d divergences: retuning and sampling again.", found.rhat.max(), found.divergences
         )
-        if unmixed:
-            thin, frame = _THINNING, _refitted(frame, positions)
+        targets = targets[1:] if divergent else targets
+        thin = 2 * attempt if unmixed else thin
+        rows = positions.reshape(-1, density.size)
+        warp = Warp.learn(rows)
+        frame = _frame_of(warp.straighten(rows))
+        objective = density.terms(warp).objective([1.0], density.likelihood, frame)
     return positions, stats
 
 
-def _refitted(frame: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def _frame_of(rows: np.ndarray) -> np.ndarray:
     """Whiten by the draws' covariance, which sees the tails that the mode's curvature does not."""
-    rows = positions.reshape(-1, positions.shape[-1])
-    whitened = np.linalg.solve(frame[:-1].T, (rows - frame[-1]).T)
-    cov = 0.95 * np.atleast_2d(np.cov(whitened)) + 0.05 * np.eye(len(whitened))
-    return np.vstack([np.linalg.cholesky(cov).T @ frame[:-1], frame[-1]])
+    spread = rows.std(0) + 1e-12
+    correlation = np.atleast_2d(np.cov((rows / spread).T)) + 1e-10 * np.eye(len(spread))
+    return np.vstack([np.linalg.cholesky(correlation).T * spread, np.median(rows, axis=0)])
 
 
 def _dataset(space: StateSpace, vectors: np.ndarray) -> xr.Dataset:

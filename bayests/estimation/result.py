@@ -41,6 +41,9 @@ class Fit:
         """Faults of sampling come first, because they matter most."""
         return Fit(self._density, self.mle, tree, (*notes, *self.warnings), self.seed)
 
+    def _without_draws(self) -> "Fit":
+        return self._with(None, ())
+
     @cached_property
     def _vectors(self) -> np.ndarray:
         """Parameters by chain and draw. Without a posterior, the MLE is the only draw."""
@@ -104,6 +107,10 @@ class Fit:
         """Write a run folder, whole or not at all. An existing run is replaced only with `force`."""
         storage.write(Path(path), self._record(), self.panel, self.mle._data, self.posterior, force=force)
 
+    def _remarks(self) -> list[str]:
+        draws = self._density.space.values(self._vectors.reshape(-1, self._vectors.shape[-1]))
+        return self.model._remarks(draws, self.posterior is not None)
+
     def _record(self) -> dict[str, Any]:
         """The content of summary.json."""
         mle, space, panel = self.mle, self._density.space, self.panel
@@ -130,6 +137,7 @@ class Fit:
                 "mle": {name: getattr(mle, name) for name in measures} | {"optima": mle.optima["loglik"]},
                 "posterior": sampled,
                 "warnings": self.warnings,
+                "remarks": self._remarks(),
             }
         )
 
@@ -149,7 +157,7 @@ def _rebuild(
     model: Model, panel: Panel, mle: xr.Dataset, tree: xr.DataTree | None, warnings: Iterable[str], seed: int
 ) -> Fit:
     density = Density(model, panel)
-    return Fit(density, MLE(density.space, mle), tree, tuple(warnings), seed)
+    return Fit(density, MLE(density, mle), tree, tuple(warnings), seed)
 
 
 def load(path: str | PathLike[str], *, model: Model | None = None) -> Fit:

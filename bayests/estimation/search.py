@@ -12,6 +12,9 @@ from bayests.graph import Objective
 Framed = Callable[[np.ndarray], Objective]
 """Gives the objective in a frame: an argument w stands for the position `w @ frame[:-1] + frame[-1]`."""
 
+Tidy = Callable[[np.ndarray], np.ndarray]
+"""Picks one of the positions that are the same model."""
+
 SAME_VALUE = 0.02  # optima closer than this in log density count as one
 _CONVERGED = 1e-3  # a restart in fresh coordinates that gains less than this has found nothing left
 _RESTARTS = 8
@@ -44,9 +47,11 @@ def curvature(objective: Objective, size: int, step: float) -> np.ndarray:
     return (rows + rows.T) / 2
 
 
-def whiten(framed: Framed, position: np.ndarray, axes: np.ndarray | None = None) -> np.ndarray:
+def whiten(
+    framed: Framed, position: np.ndarray, axes: np.ndarray | None = None, step: float = 1e-2
+) -> np.ndarray:
     """Axes along which the curvature is one. Flat directions get length 1, so no step runs wild."""
-    step, axes = (1e-5, np.eye(len(position))) if axes is None else (1e-2, axes)
+    step, axes = (1e-5, np.eye(len(position))) if axes is None else (step, axes)
     inner = curvature(framed(np.vstack([axes, position])), len(axes), step)
     values, vectors = np.linalg.eigh(inner)
     lengths = np.linalg.norm(vectors.T @ axes, axis=1)
@@ -86,18 +91,25 @@ def polish(framed: Framed, position: np.ndarray, value: float, give_up_below: fl
     return Peak(position, value, axes, bool(gain < _CONVERGED))
 
 
+def _unchanged(position: np.ndarray) -> np.ndarray:
+    return position
+
+
 def search(
-    framed: Framed,
-    starts: Iterable[np.ndarray],
-    known: Sequence[Peak] = (),
-    tidy: Callable[[np.ndarray], np.ndarray] = lambda position: position,
+    framed: Framed, starts: Iterable[np.ndarray], known: Sequence[Peak] = (), tidy: Tidy = _unchanged
 ) -> list[Peak]:
-    """The distinct peaks, highest first. A start that is invalid, or stalls far below the best, gives none."""
-    ends = [climb(framed, start, np.eye(len(start))) for start in starts]
+    return distinct_peaks(framed, [climb(framed, start, np.eye(len(start))) for start in starts], known, tidy)
+
+
+def distinct_peaks(
+    framed: Framed, ends: Iterable[tuple[np.ndarray, float]], known: Sequence[Peak], tidy: Tidy
+) -> list[Peak]:
+    """From the ends of climbs, highest first. One that is invalid or stalls far below the best gives none."""
     peaks = list(known)
     for position, value in sorted((end for end in ends if np.isfinite(end[1])), key=lambda end: -end[1]):
         floor = max((peak.value for peak in peaks), default=value) - _HOPELESS
-        peak = polish(framed, tidy(position), value, floor)
+        twin = next((peak for peak in peaks if peak.converged and abs(peak.value - value) < _CONVERGED), None)
+        peak = replace(twin, found=1) if twin else polish(framed, tidy(position), value, floor)
         if peak.converged or peak.value > floor:
             peaks.append(peak)
     distinct: list[Peak] = []

@@ -18,7 +18,18 @@ FORMAT = 1
 SUMMARY = "summary.json"
 _ENGINE = "h5netcdf"
 # What bayests itself puts in a run. Anything else there is the user's, and outlives --force.
-_OURS = {SUMMARY, "data.nc", "mle.nc", "posterior.nc", "curves.png", "factors.png", "forecast.png"}
+_OURS = {
+    SUMMARY,
+    "data.nc",
+    "mle.nc",
+    "posterior.nc",
+    "curves.png",
+    "factors.png",
+    "forecast.png",
+    "report.html",
+    "rolling.nc",
+    "returns.csv",
+}
 
 
 def _is_run(path: Path) -> bool:

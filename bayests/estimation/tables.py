@@ -46,5 +46,7 @@ def page(fit: "Fit") -> str:
         lines.append(
             f"{chains} chains of {draws} draws; divergences: {fit._health.divergences}. Seed {fit.seed}."
         )
-    draws = fit._density.space.values(fit._vectors.reshape(-1, fit._vectors.shape[-1]))
-    return "\n".join([*lines, *map(wrapped, fit.model._remarks(draws, fit.posterior is not None))])
+    if fit.model.exact and not fit.model._affine:
+        missed = 1e4 * mle.errors["MAE"].iloc[:-1][fit.model._is_exact(fit.panel.maturities)].mean()
+        lines.append(f"Inversion error, the mean absolute error at the exact yields: {missed:.2g} bp.")
+    return "\n".join([*lines, *map(wrapped, fit._remarks())])

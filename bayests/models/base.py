@@ -158,12 +158,8 @@ class Model(ABC):
         years = np.asarray(maturities, float).ravel() if numeric else parse_maturities(maturities)
         if not (np.isfinite(years) & (years >= 0)).all():
             raise InputError(f"Maturities must be years, zero or more, not {years.tolist()}.")
-        space, factors = StateSpace(self, None, 1.0), np.atleast_1d(np.asarray(state, float))
-        if factors.shape[-1] != space.factors:
-            raise InputError(
-                f"The state of {self.name} has {space.factors} factors, not {factors.shape[-1]}."
-            )
-        return space.curve(space.vector(params, space.priced_by()), years)(factors)
+        space = StateSpace(self, None, 1.0)
+        return space.curve(space.vector(params, space.priced_by()), years)(space.checked_states(state))
 
     def simulate(
         self, params: Mapping[str, ArrayLike], *, dates: int, maturities: Any, dt: float, seed: Any = None

@@ -1,7 +1,7 @@
 """Built-in models by name."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -11,6 +11,8 @@ from bayests.models.cir import CIR
 from bayests.models.discrete_affine import FORMS, DiscreteAffine
 from bayests.models.discrete_vasicek import DiscreteVasicek
 from bayests.models.nelson_siegel import AFNS, DNS
+from bayests.models.quadratic import FORMS as QUADRATIC_FORMS
+from bayests.models.quadratic import Quadratic
 from bayests.models.vasicek import Vasicek
 
 
@@ -20,6 +22,10 @@ class Family(NamedTuple):
     about: str
     pattern: str
     options: Callable[..., dict[str, Any]] = dict  # from the groups of the pattern
+
+
+def _one_of(forms: Iterable[str]) -> str:
+    return f"({'|'.join(map(re.escape, forms))})"
 
 
 FAMILIES = {
@@ -48,7 +54,14 @@ FAMILIES = {
         DiscreteAffine,
         ", ".join(FORMS),
         "Realdon's three-factor models in discrete time; AJ has jumps",
-        f"({'|'.join(map(re.escape, FORMS))})",
+        _one_of(FORMS),
+        lambda form: {"form": form.upper()},
+    ),
+    "quadratic": Family(
+        Quadratic,
+        ", ".join(QUADRATIC_FORMS),
+        "Realdon's quadratic Gaussian models, with a floor on rates",
+        _one_of(QUADRATIC_FORMS),
         lambda form: {"form": form.upper()},
     ),
     "afns": Family(AFNS, "afns", "arbitrage-free Nelson-Siegel", "afns"),

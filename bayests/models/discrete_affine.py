@@ -1,5 +1,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def _summation_rule(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     edges = np.union1d([0, *2 ** np.arange(3, np.log2(max(counts.max(), 8))).astype(int)], counts)
     nodes, weights = [], []
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         length = stop - start
         order = min(length, 9 if 4 * length > start else 5)
         k = np.arange(1, order)

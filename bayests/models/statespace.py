@@ -181,6 +181,14 @@ class StateSpace:
                 raise InputError(f"{name} is not a correlation matrix: it has a negative eigenvalue.")
         return vector
 
+    def checked_states(self, state: ArrayLike) -> np.ndarray:
+        states = np.atleast_1d(np.asarray(state, float))
+        if states.shape[-1] != self.factors:
+            raise InputError(
+                f"The state of {self.model.name} has {self.factors} factors, not {states.shape[-1]}."
+            )
+        return states
+
     def canonical(self, vector: np.ndarray) -> np.ndarray:
         """With exchangeable factors in order, unless priors, bounds or fixed values tell them apart."""
         vector = vector.copy()

@@ -1,0 +1,158 @@
+"""A price from given parameters, or from a fit with its uncertainty."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayests.data import InputError
+from bayests.estimation.result import Fit
+from bayests.models.base import Model, check_count
+from bayests.models.describe import columns
+from bayests.models.statespace import StateSpace
+from bayests.pricing.instruments import Instrument
+from bayests.pricing.observed_curve import zero_curve
+from bayests.pricing.options import Discounts, model_discounts
+
+_SIMULATED_DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Price:
+    """Per unit of face value.
+
+    Attributes:
+        description: The instrument, in words.
+        strike: As given, or at the money.
+        value: The posterior mean; else the value at the MLE or at the given parameters.
+        standard_error: Of `value`, from Monte Carlo pricing. Zero for a closed form.
+        draws: The price under each posterior draw, or None.
+        optima: `loglik`, `price` and `standard_error` at each optimum of the likelihood, or None.
+    """
+
+    description: str
+    strike: float | None
+    value: float
+    standard_error: float
+    draws: np.ndarray | None = None
+    optima: pd.DataFrame | None = None
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The central 90% of the posterior."""
+        return None if self.draws is None else tuple(np.quantile(self.draws, [0.05, 0.95]).tolist())
+
+    def __repr__(self) -> str:
+        how = (
+            f"Monte Carlo, standard error {self.standard_error:.1e}"
+            if self.standard_error
+            else "no simulation"
+        )
+        lines = [f"Price of the {self.description}, per unit of face value: {self.value:.8g} ({how})."]
+        if self.interval:
+            lines.append(
+                "That is the posterior mean; its 90% interval is {:.6g} to {:.6g}.".format(*self.interval)
+            )
+        if self.optima is not None:
+            rows = [[str(i), f"{row.loglik:.2f}", f"{row.price:.6g}"] for i, row in self.optima.iterrows()]
+            lines += ["", columns([["optimum", "log-likelihood", "price"], *rows], right_from=0)]
+        return "\n".join(lines)
+
+
+def _observed_discounts(fit: Fit, rows: int) -> Discounts:
+    if not (fit.model._affine and fit.model._gaussian):
+        raise InputError(
+            f"--match-curve (match_curve=) needs a Gaussian affine model, which {fit.model.name} is not."
+        )
+    curve = zero_curve(fit.panel.maturities, fit.panel.values[-1])
+    return lambda years: np.tile(np.exp(-years * curve(years)), (rows, 1))
+
+
+def _from_fit(
+    fit: Fit, instrument: Instrument, match_curve: bool, paths: int, rng: np.random.Generator
+) -> Price:
+    density, space = fit._density, fit._density.space
+
+    def discounts(vectors: np.ndarray, states: np.ndarray) -> Discounts:
+        return (
+            _observed_discounts(fit, len(vectors)) if match_curve else model_discounts(space, vectors, states)
+        )
+
+    vectors = fit.mle._optima[:8]
+    states = np.array([density.states(vector)[-1] for vector in vectors])
+    instrument = instrument.struck(discounts(vectors, states))
+    values, errors = instrument.values(space, vectors, states, discounts(vectors, states), rng, paths)
+    optima = fit.mle.optima[["loglik"]].iloc[: len(vectors)].assign(price=values, standard_error=errors)
+    if fit.posterior is None:
+        return Price(str(instrument), instrument.strike, float(values[0]), float(errors[0]), None, optima)
+
+    vectors = fit._draws(_SIMULATED_DRAWS if errors.any() else fit._vectors[..., 0].size)
+    states = density.draw_last_states(vectors, rng)
+    draws, errors = instrument.values(
+        space, vectors, states, discounts(vectors, states), rng, max(paths // 20, 100)
+    )
+    noise = np.mean(errors**2)
+    if noise:
+        # Each draw carries simulation noise, which is no part of the posterior's spread.
+        draws = draws.mean() + (draws - draws.mean()) * np.sqrt(max(1 - noise / draws.var(), 0))
+    return Price(
+        str(instrument),
+        instrument.strike,
+        float(draws.mean()),
+        float(np.sqrt(noise / len(draws))),
+        draws,
+        optima,
+    )
+
+
+def price(
+    source: Fit | Model,
+    instrument: str,
+    *,
+    maturity: float | str,
+    expiry: float | str | None = None,
+    strike: float | None = None,
+    tenor: float | str | None = None,
+    params: Mapping[str, ArrayLike] | None = None,
+    state: ArrayLike | None = None,
+    match_curve: bool = False,
+    paths: int = 40_000,
+    seed: Any = None,
+) -> Price:
+    """Price on a fit's last date, or under a model with given `params` and `state`.
+
+    Gaussian affine models and one-factor CIR have closed forms. Other models' options are simulated.
+
+    Args:
+        instrument: `"bond"`; a `"call"` or `"put"` on that bond; a `"cap"` or `"floor"`.
+        maturity: Of the bond, or the end of the cap. Years, or text like `"18m"`.
+        expiry: Of the option, or the first reset of the cap, by default after one period.
+        strike: A price per unit of face value, or a cap's simple rate. By default at the money.
+        tenor: The length of a cap's periods, by default three months.
+        match_curve: Start exactly from the last observed curve, by Hull and White's extension.
+        paths: For a simulated price. Each of 200 posterior draws gets a twentieth as many.
+    """
+    checked = Instrument.checked(instrument, maturity, expiry, strike, tenor)
+    check_count("paths", paths, 100)
+    if isinstance(source, Fit):
+        if params is not None or state is not None:
+            raise InputError("A fit has its own parameters and state. To give others, price with fit.model.")
+        return _from_fit(
+            source, checked, match_curve, paths, np.random.default_rng(source.seed if seed is None else seed)
+        )
+    if not isinstance(source, Model) or params is None or state is None or match_curve:
+        raise InputError(
+            "price needs a fit, or a model with params= and state=. Only a fit has a curve to match."
+        )
+    space = StateSpace(source, None, 1.0)
+    vectors, states = (
+        space.vector(params, space.priced_by())[None],
+        space.checked_states(state).reshape(1, -1),
+    )
+    discounts = model_discounts(space, vectors, states)
+    checked = checked.struck(discounts)
+    values, errors = checked.values(space, vectors, states, discounts, np.random.default_rng(seed), paths)
+    return Price(str(checked), checked.strike, float(values[0]), float(errors[0]))
