@@ -13,7 +13,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor.variable import TensorVariable
 
-from bayests.graph import machine
+from bayests.graph import machine, taylor
 from bayests.graph.tape import Node, Tape, pullback
 from bayests.graph.unroll import NotUnrollable, unroll
 
@@ -77,6 +77,14 @@ class Function(ABC):
         The objective's argument w stands for the inputs `w @ frame[:-1] + frame[-1]`.
         """
 
+    @abstractmethod
+    def series(self, x: np.ndarray, inputs: np.ndarray, *, second: bool) -> np.ndarray:
+        """Exact derivatives at one point, in the inputs at these positions.
+
+        A row for each output: its value, its first derivatives and, with `second`, the lower triangle
+        of its Hessian, row by row.
+        """
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return _by_rows(self._values, x, self.inputs, self.outputs)
 
@@ -122,6 +130,12 @@ class _Taped(Function):
         blocks, operands, registers, outputs, _ = self._both_ways
         return machine.evaluate(blocks, operands, registers.copy(), outputs[self.outputs :], rows)
 
+    def series(self, x: np.ndarray, inputs: np.ndarray, *, second: bool) -> np.ndarray:
+        blocks, operands, registers, outputs, _ = self._forward
+        values = registers.copy()
+        machine.evaluate(blocks, operands, values, outputs, np.array(x, np.float64).reshape(1, self.inputs))
+        return taylor.expand(self._forward, values, inputs, second)
+
     def objective(self, weights: Sequence[float], kernel: Kernel, frame: np.ndarray) -> Objective:
         program = self._both_ways
         arrays = (*program[:4], np.array(weights, np.float64), np.array(frame, np.float64, order="C"))
@@ -148,6 +162,24 @@ class _Compiled(Function):
             None, self._x, known_grads={self._y: cotangent}, disconnected_inputs="ignore"
         )
         return pytensor.function([self._x, cotangent], gradient, on_unused_input="ignore")
+
+    @cached_property
+    def _second_backward(self) -> Any:
+        cotangent, direction = pt.dvector(), pt.dvector()
+        quiet = {"disconnected_inputs": "ignore"}
+        gradient = pytensor.grad(None, self._x, known_grads={self._y: cotangent}, **quiet)
+        bend = pytensor.grad((gradient * direction).sum(), self._x, **quiet)
+        return pytensor.function([self._x, cotangent, direction], bend, on_unused_input="ignore")
+
+    def series(self, x: np.ndarray, inputs: np.ndarray, *, second: bool) -> np.ndarray:
+        parts = [self(x)[:, None], self.jacobian(x)[:, inputs]]
+        if second:
+            run = partial(self._or_nan, self._second_backward, self.inputs, np.asarray(x, np.float64))
+            rows = [
+                [run(out, way)[inputs] for way in np.eye(self.inputs)[inputs]] for out in np.eye(self.outputs)
+            ]
+            parts.append(np.array(rows)[:, *np.tril_indices(len(inputs))])
+        return np.hstack(parts)
 
     @staticmethod
     def _or_nan(function: Any, size: int, *args: np.ndarray) -> np.ndarray:

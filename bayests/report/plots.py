@@ -3,18 +3,26 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayests.data import maturity_label, parse_maturities
+from bayests.data import InputError, maturity_label, parse_maturities
 from bayests.data.maturities import Maturities, positions
+from bayests.diagnostics.layout import named
 from bayests.estimation.result import Fit
 from bayests.forecasting.paths import Forecast
+from bayests.models.describe import UNITS
 from bayests.report.style import BLUE, INK, PALETTE, date_axis, grid, spread
+
+
+def _fine_maturities(fit: Fit) -> np.ndarray:
+    """Denser at the short end, where curves bend."""
+    shortest, longest = fit.panel.maturities[[0, -1]]
+    return np.linspace(np.sqrt(min(shortest, longest / 4)), np.sqrt(longest), 28) ** 2
 
 
 def plot_curves(fit: Fit) -> Figure:
     """Observed yields and the MLE's curve on five dates, and the fitting errors by maturity."""
     figure, (curves, errors) = grid(1, 2, (10, 4), width_ratios=(3, 2))
     panel, density, vector = fit.panel, fit._density, fit.mle._optima[0]
-    years = np.geomspace(panel.maturities[0], panel.maturities[-1], 60)
+    years = _fine_maturities(fit)
     curve, states = density.space.curve(vector, years), density.states(vector)
     for row, color in zip(spread(len(panel), len(PALETTE)), PALETTE, strict=False):
         curves.plot(years, 100 * curve(states[row]), color=color, label=f"{panel.dates[row]:%Y-%m-%d}")
@@ -80,4 +88,53 @@ def plot_forecast(forecast: Forecast, maturities: Maturities | None = None) -> F
         date_axis(ax)
     axes[0].set_ylabel("%")
     axes[0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def plot_loadings(fit: Fit) -> Figure:
+    """How the curve moves with each factor, at the MLE and the last date's state."""
+    figure, (ax,) = grid(1, 1, (6, 3.2))
+    density, vector, nudge = fit._density, fit.mle._optima[0], 1e-5
+    years = _fine_maturities(fit)
+    curve, state = density.space.curve(vector, years), density.states(vector)[-1]
+    moves = nudge * np.eye(len(state))
+    lines = ax.plot(years, (curve(state + moves) - curve(state - moves)).T / (2 * nudge))
+    for line, color in zip(lines, PALETTE, strict=False):
+        line.set_color(color)
+    for label in ax.legend(lines, fit.model.factor_names, frameon=False, fontsize="small").get_texts():
+        label.set_parse_math(False)
+    ax.set(title="Loadings", xlabel="maturity (years)", ylabel="yield per unit of the factor")
+    return figure
+
+
+def plot_errors(fit: Fit) -> Figure:
+    """Observed less fitted yields through time, at up to four maturities. White noise would show no pattern."""
+    figure, (ax,) = grid(1, 1, (10, 2.8))
+    errors = 1e4 * fit._density.residuals(fit.mle._optima[0])
+    for column, color in zip(spread(errors.shape[1], 4), PALETTE, strict=False):
+        label = maturity_label(fit.panel.maturities[column])
+        ax.plot(fit.panel.dates, errors[:, column], color=color, linewidth=0.8, label=label)
+    ax.set(title="Fitting errors through time", ylabel="bp")
+    ax.legend(frameon=False, fontsize="small", ncols=4, loc="upper left")
+    date_axis(ax)
+    return figure
+
+
+def plot_chains(fit: Fit) -> Figure:
+    """Each chain's log posterior density, and its draws of the two parameters that mixed worst."""
+    if fit.posterior is None:
+        raise InputError('This fit has no posterior, so it has no chains. Fit it without method="mle".')
+    space, stats = fit._density.space, fit.posterior["sample_stats"]
+    traces = {"log posterior density": stats["lp"].to_numpy()} if "lp" in stats else {}
+    for i in np.argsort(fit._health.ess_bulk)[:2]:
+        unit = space.free[i].unit
+        traces[named(space.free[i].label, unit or "")] = (
+            UNITS[unit][0] * fit._vectors[..., space.is_free][..., i]
+        )
+    figure, axes = grid(1, len(traces), (10, 2.4))
+    for (title, draws), ax in zip(traces.items(), axes, strict=True):
+        ax.set_prop_cycle(color=PALETTE)
+        ax.plot(draws.T, linewidth=0.4, alpha=0.7)
+        ax.set_title(title, fontsize="medium", parse_math=False)
+        ax.set_xlabel("draw")
     return figure

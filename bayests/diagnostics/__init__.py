@@ -1,0 +1,1 @@
+"""What the data pin down, and whether the model fits them. Nothing here asks which family it holds."""

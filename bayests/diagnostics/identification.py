@@ -1,0 +1,98 @@
+"""From a fit, or from a model and a design, to an Identification."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from bayests.data import InputError, parse_maturities
+from bayests.diagnostics.point import Point
+from bayests.diagnostics.result import Identification
+from bayests.diagnostics.study import Study
+from bayests.estimation.density import Density
+from bayests.estimation.result import Fit
+from bayests.models.base import Model, check_count
+from bayests.models.starts import prior_medians
+
+
+def _title(point: Point) -> str:
+    return f"{point.density.space.model!r} on {point.density.panel!r}"
+
+
+def quick_evidence(fit: Fit) -> Identification:
+    """Without profiles, power-scaling, predictive checks and the option price."""
+    point = Point.at(fit._density, fit.mle._optima[0])
+    with threadpool_limits(1):
+        return Identification._of(Study(point, fit, thorough=False), _title(point))
+
+
+def _plan(model: Model, params: Mapping[str, ArrayLike] | None, **design: Any) -> Identification:
+    if missing := [name for name, value in design.items() if value is None]:
+        raise InputError(
+            f"To plan a study of {model.name}, give {' and '.join(missing)} too, as in "
+            'identify(model, maturities="1y,5y,10y", dates=240, dt=1/12). To judge real data, pass a fit.'
+        )
+    check_count("dates", design["dates"], 2)
+    years = parse_maturities(design["maturities"])
+    values = prior_medians(model, years) | dict(params or {})
+    density = Density(model, model.simulate(values, seed=0, **design))
+    if not density.size:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to identify. Leave at least one free."
+        )
+    point = Point.at(density, density.space.vector(values))
+    if not np.isfinite(point.loglik()):
+        raise InputError(
+            f"{model.name} has no likelihood at these values. Speeds and noise must be positive."
+        )
+    study = Study(point, None)
+    if not params and study.structure.usual_rank > study.structure.rank:
+        # Factors with one prior have one median, a coincidence that the user did not ask about.
+        point = point.nearby(1)[0]
+        panel = model.simulate(density.space.values(point.vector), seed=0, **design)
+        study = Study(replace(point, density=Density(model, panel)), None)
+    where = "the values given" if params else "values typical of the priors"
+    title = f"{model!r} at {where}, for {design['dates']} dates {design['dt']:.3g} years apart and {len(years)} maturities"
+    return Identification._of(study, title)
+
+
+def identify(
+    subject: Fit | Model,
+    /,
+    params: Mapping[str, ArrayLike] | None = None,
+    *,
+    maturities: Any = None,
+    dates: int | None = None,
+    dt: float | None = None,
+    profiles: bool = True,
+    progress: bool = True,
+) -> Identification:
+    """Which parameters the data identify, the evidence, and what to do about the rest.
+
+    Give a fit to judge it. Give a model with `maturities`, `dates` and `dt` to plan a study before any
+    data exist.
+
+    Args:
+        params: The values to plan at. Those left out take their prior medians.
+        profiles: Profile the likelihood of a fit, which is the slowest part.
+        progress: Show a progress bar.
+    """
+    design = {"maturities": maturities, "dates": dates, "dt": dt}
+    with threadpool_limits(1):
+        if isinstance(subject, Model):
+            return _plan(subject, params, **design)
+        if not isinstance(subject, Fit):
+            raise InputError(
+                f"identify needs a fit or a model, not a {type(subject).__name__}. Open a run with bayests.load."
+            )
+        if params is not None or any(value is not None for value in design.values()):
+            raise InputError(
+                "A fit has its own data and estimates. To plan another design, pass fit.model and fit.mle.params."
+            )
+        point = Point.at(subject._density, subject.mle._optima[0])
+        return Identification._of(
+            Study(point, subject, with_profiles=profiles, progress=progress), _title(point)
+        )

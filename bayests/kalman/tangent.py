@@ -1,0 +1,216 @@
+"""Forward recursions for the derivatives of the likelihood: scores by date, information and Hessian.
+
+The filter of `sequential` runs on truncated Taylor series in k parameters. A series is a row: the value,
+k first derivatives and, for the Hessian, the lower triangle of the second ones. Nothing is differenced.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bayests.kalman.system import LOG_2PI, Floor, flat_size, starts
+
+_kernel = njit(error_model="numpy", cache=True, fastmath={"contract"})
+_DETERMINED = 1e-13  # as in `sequential`
+# A cell this much sharper than its prediction cancels digits of the covariance, which Joseph's form keeps.
+_SHARP = 1e3
+
+
+class Derivatives(NamedTuple):
+    loglik: float
+    scores: np.ndarray  # by date and parameter
+    root: np.ndarray  # the information is root.T @ root; the root resolves far smaller eigenvalues
+    gross: np.ndarray  # the column norms that `root` would have if no terms cancelled
+    innovations: np.ndarray  # each cell's standardised error, given the past and the cells before it
+    hessian: np.ndarray | None
+
+
+@_kernel
+def _clear(r: np.ndarray, out: int) -> None:
+    for i in range(r.shape[1]):
+        r[out, i] = 0.0
+
+
+@_kernel
+def _copy(r: np.ndarray, out: int, a: int, weight: float) -> None:
+    for i in range(r.shape[1]):
+        r[out, i] = weight * r[a, i]
+
+
+@_kernel
+def _add_product(r: np.ndarray, k: int, out: int, weight: float, a: int, b: int) -> None:
+    """out += weight a b, where `out` is neither factor."""
+    a0, b0 = weight * r[a, 0], weight * r[b, 0]
+    value = r[out, 0] + a0 * r[b, 0]
+    for i in range(r.shape[1]):
+        r[out, i] += a0 * r[b, i] + b0 * r[a, i]
+    r[out, 0] = value
+    if r.shape[1] > k + 1:
+        cell, one = np.uint64(k + 1), np.uint64(1)
+        for i in range(one, np.uint64(k + 1)):
+            ai, bi = weight * r[a, i], weight * r[b, i]
+            for j in range(i):
+                r[out, cell + j] += ai * r[b, j + one] + bi * r[a, j + one]
+            cell += i
+
+
+@_kernel
+def _compose(r: np.ndarray, k: int, out: int, a: int, value: float, slope: float, bend: float) -> None:
+    """out = f(a), given f and its two derivatives at a."""
+    _copy(r, out, a, slope)
+    r[out, 0] = value
+    if r.shape[1] > k + 1:
+        cell = k + 1
+        for i in range(1, k + 1):
+            for j in range(1, i + 1):
+                r[out, cell] += bend * r[a, i] * r[a, j]
+                cell += 1
+
+
+@_kernel
+def _absorb(root: np.ndarray, r: np.ndarray, a: int, weight: float) -> None:
+    """Rotate the weighted gradient of `a` into the triangular root, whose last row is scratch."""
+    k = root.shape[1]
+    for i in range(k):
+        root[k, i] = weight * r[a, 1 + i]
+    for i in range(k):
+        if abs(root[k, i]) > 1e-140:  # its square must not underflow
+            length = math.sqrt(root[i, i] ** 2 + root[k, i] ** 2)
+            cos, sin = root[i, i] / length, root[k, i] / length
+            for j in range(i, k):
+                root[i, j], root[k, j] = (
+                    cos * root[i, j] + sin * root[k, j],
+                    cos * root[k, j] - sin * root[i, j],
+                )
+
+
+@_kernel
+def _pair(start: int, n: int, i: int, j: int) -> int:
+    """The row of an entry of a symmetric matrix, of which only the lower triangle is kept."""
+    return start + max(i, j) * n + min(i, j)
+
+
+@_kernel
+def _times_vector(r: np.ndarray, k: int, n: int, out: int, W: int, vector: int) -> None:
+    for i in range(n):
+        _clear(r, out + i)
+        for j in range(n):
+            _add_product(r, k, out + i, 1.0, _pair(W, n, i, j), vector + j)
+
+
+@_kernel
+def _filter(
+    r: np.ndarray,
+    k: int,
+    n: int,
+    y: np.ndarray,
+    scores: np.ndarray,
+    root: np.ndarray,
+    gross: np.ndarray,
+    innovations: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    """`r` holds the series of the system, and then working rows."""
+    m = y.shape[1]
+    at, x = starts(m, n), flat_size(m, n)
+    state, cov, gain, W = x + n, x + 2 * n, x + 3 * n, x + 4 * n
+    WF, error = W + n * n, W + 2 * n * n
+    noise, variance, precision, weighted, term = error + 1, error + 2, error + 3, error + 4, error + 5
+    for i in range(n):
+        _copy(r, x + i, at.initial_mean + i, 1.0)
+        _copy(r, state + i, x + i, 1.0)
+        for j in range(i + 1):
+            _copy(r, W + i * n + j, at.initial_cov + i * n + j, 1.0)
+    for t in range(len(y)):
+        if t:
+            for i in range(n):
+                _times_vector(r, k, n, WF + i * n, W, at.transition + i * n)
+            for i in range(n):
+                _copy(r, x + i, at.state_intercept + i, 1.0)
+                for j in range(n):
+                    _add_product(r, k, x + i, 1.0, at.transition + i * n + j, state + j)
+                for j in range(i + 1):
+                    _copy(r, W + i * n + j, at.state_cov + i * n + j, 1.0)
+                    for q in range(n):
+                        _add_product(r, k, W + i * n + j, 1.0, at.transition + i * n + q, WF + j * n + q)
+                _add_product(r, k, W + i * n + i, 1.0, at.variance_slope + i, state + i)
+        for i in range(n):
+            r[WF + i, 0] = math.sqrt(abs(r[W + i * n + i, 0]))
+        for cell in range(m):
+            if math.isnan(y[t, cell]):
+                continue
+            z, reach = at.design + cell * n, 0.0
+            _clear(r, noise)
+            _add_product(r, k, noise, 1.0, at.noise_sd + cell, at.noise_sd + cell)
+            _copy(r, variance, noise, 1.0)
+            _copy(r, error, at.obs_intercept + cell, -1.0)
+            r[error, 0] += y[t, cell]
+            _times_vector(r, k, n, cov, W, z)
+            for i in range(n):
+                _add_product(r, k, variance, 1.0, z + i, cov + i)
+                _add_product(r, k, error, -1.0, z + i, x + i)
+                reach += abs(r[z + i, 0]) * r[WF + i, 0]
+            S = r[variance, 0]
+            if _DETERMINED * reach**2 >= S and (r[noise, 0] == 0.0 or 0.5 * r[noise, 0] > S):
+                continue
+            _compose(r, k, precision, variance, 1 / S, -1 / S**2, 2 / S**3)
+            _compose(r, k, term, variance, LOG_2PI + np.log(S), 1 / S, -1 / S**2)
+            _clear(r, weighted)
+            _add_product(r, k, weighted, 1.0, error, precision)
+            _add_product(r, k, term, 1.0, error, weighted)
+            for i in range(len(total)):
+                total[i] -= 0.5 * r[term, i]
+            innovations[t, cell] = r[error, 0] / np.sqrt(S)
+            _absorb(root, r, error, 1 / np.sqrt(S))
+            _absorb(root, r, variance, math.sqrt(0.5) / S)
+            for p in range(k):
+                scores[t, p] -= 0.5 * r[term, 1 + p]
+                for i in range(n):
+                    gross[p] += (r[z + i, 0] * r[x + i, 1 + p]) ** 2 / S
+            for i in range(n):
+                _add_product(r, k, x + i, 1.0, cov + i, weighted)
+                _clear(r, gain + i)
+                _add_product(r, k, gain + i, 1.0, cov + i, precision)
+                for j in range(i + 1):
+                    _add_product(r, k, W + i * n + j, -1.0, gain + i, cov + j)
+            if _SHARP * r[noise, 0] < S:
+                # W z should now equal noise * gain. Take out what rounding has left of the difference.
+                _times_vector(r, k, n, cov, W, z)
+                _clear(r, term)
+                for i in range(n):
+                    _add_product(r, k, cov + i, -1.0, noise, gain + i)
+                    _add_product(r, k, term, 1.0, z + i, cov + i)
+                for i in range(n):
+                    _add_product(r, k, cov + i, -0.5, term, gain + i)
+                    for j in range(i + 1):
+                        _add_product(r, k, W + i * n + j, -1.0, gain + i, cov + j)
+                        _add_product(r, k, W + i * n + j, -1.0, gain + j, cov + i)
+        for i in range(n):
+            rule = r[at.floor + i, 0]
+            if rule == Floor.NONE.value or r[x + i, 0] >= 0.0:
+                _copy(r, state + i, x + i, 1.0)
+            elif rule == Floor.ZERO.value:
+                _clear(r, state + i)
+
+
+def differentiate(y: np.ndarray, states: int, system: np.ndarray, parameters: int) -> Derivatives:
+    """`system` has a series for each number of a packed system whose likelihood is finite.
+
+    The information sums each cell's expected information, given all the cells before it.
+    """
+    (dates, series), n, k = y.shape, states, parameters
+    if system.shape not in [(starts.py_func(series, n).floor + n, 1 + k + h) for h in (0, k * (k + 1) // 2)]:
+        raise ValueError(
+            f"expected the series of a packed system in {k} parameters, got shape {system.shape}"
+        )
+    rows = np.vstack([system, np.zeros((4 * n + 2 * n * n + 6, system.shape[1]))])
+    scores, root, gross = np.zeros((dates, k)), np.zeros((k + 1, k)), np.zeros(k)
+    innovations, total = np.full(y.shape, np.nan), np.zeros(system.shape[1])
+    _filter(rows, k, n, np.array(y, np.float64, order="C"), scores, root, gross, innovations, total)
+    hessian = None
+    if len(total) > k + 1:
+        hessian, (below, above) = np.empty((k, k)), np.tril_indices(k)
+        hessian[below, above] = hessian[above, below] = total[k + 1 :]
+    return Derivatives(float(total[0]), scores, np.triu(root[:k]), np.sqrt(gross), innovations, hessian)
