@@ -18,7 +18,7 @@ class DiscreteVasicek(Vasicek):
 
         r = x[0] + ... + x[n-1],   x' = x + step kappa_real (theta - x) + N(0, step corr sigma sigma')
 
-    Under the pricing measure x' = u + F x + L eps, with F = 1 - step kappa, u = step (kappa theta - sigma lam)
+    Prices use x' = u + F x + L eps, with F = 1 - step kappa, u = step (kappa theta - sigma lam)
     and the same shocks. Parameters are annual and mean what they do in `Vasicek`. With u* and F* from the
     equation above, the paper's prices of risk per step are inv(L) (u - u*) and Lam = inv(L) (F - F*).
 

@@ -1,0 +1,132 @@
+"""The Hull-White extension: a drift that makes a Gaussian model price today's curve exactly."""
+
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from bayests.data import InputError
+from bayests.estimation.result import Fit
+from bayests.models.base import check_count
+from bayests.models.curves import AffineCurve
+from bayests.models.discrete import Step, check_step, step_counts
+from bayests.recalibration import grid, kernels
+from bayests.recalibration.parameters import Parameters, factor_array
+
+_MOST_GROWTH = 1e3  # of an error along the extension, which leaves prices right to 1e-12
+
+
+def meeting(p: Parameters, states: np.ndarray, carrier: int, short_rate: Any) -> np.ndarray:
+    """The states, with the `carrier` factor moved so that they give this short rate."""
+    gap = (short_rate - (p.weights * states).sum(-1)) / p.weights[..., carrier]
+    return states + gap[..., None] * np.eye(p.factors)[carrier]
+
+
+def check_bounded(p: Parameters, carrier: int, steps: int) -> None:
+    """Offsetting the other factors feeds back into the carrier, and with some full transitions explodes."""
+    feedback = np.eye(p.factors)[carrier, :, None] * (p.weights / p.weights[..., carrier, None])[..., None, :]
+    radius = np.abs(np.linalg.eigvals((np.eye(p.factors) - feedback) @ p.transition)).max()
+    if radius > _MOST_GROWTH ** (1 / steps):
+        raise InputError(
+            f"With this transition the Hull-White extension explodes, growing {radius:.6g} times a step. "
+            'Use a stable diagonal transition, or simulate with method="hjm", which needs no extension.'
+        )
+
+
+class HullWhite:
+    """A Gaussian model fitted exactly to a curve, by a drift theta of one factor that changes with time.
+
+    That factor is the first that weighs in the short rate. It is also shifted, to meet the one-step yield.
+
+    Args:
+        parameters: Perhaps one set for each of several draws.
+        curve: A Panel, whose last date is used; a pandas Series of yields by maturity; or a function from
+            an array of years to yields. Yields are in decimals. The first two are joined by a natural cubic
+            spline, which goes on along its tangent at the short end and at a flat forward rate at the long.
+        state: Today's factors. They matter to theta and to `lam_slope`, and never to prices.
+    """
+
+    def __init__(self, parameters: Parameters, curve: Any, state: Any = 0.0) -> None:
+        if not isinstance(parameters, Parameters):
+            raise InputError("HullWhite needs Parameters first. For a fit, use HullWhite.from_fit.")
+        self.parameters, self.curve = parameters, grid.as_curve(curve)
+        given = factor_array("state", state, (parameters.factors,))
+        if len(parameters._lengths() | set(given.shape[:-1])) > 1:
+            raise InputError(f"state has {len(given)} rows, but the parameters have another number of draws.")
+        size = np.abs(parameters.weights).reshape(-1, parameters.factors).min(0)
+        self._carrier = int(np.argmax(size >= 0.5 * size.max()))
+        state = meeting(parameters, given, self._carrier, -self._prices(1)[1] / parameters.step)
+        self.state = np.broadcast_to(
+            state, (*(parameters._lengths() or state.shape[:-1]), parameters.factors)
+        )
+
+    @classmethod
+    def from_fit(cls, fit: Fit, *, draws: int = 1000, curve: Any = None, step: float | None = None) -> Self:
+        """One extension for each of `draws` posterior draws, or one for the MLE if there is no posterior.
+
+        Args:
+            curve: By default the last date of the fit's panel.
+            step: In years; by default the panel's. A discrete model rounds it to its own steps.
+        """
+        model, space = fit.model, fit._density.space
+        if not (model._affine and model._gaussian):
+            raise InputError(
+                f"The Hull-White extension needs Gaussian factors and affine yields, which {model.name} "
+                "lacks. Fit a model such as vasicek3, afns or discrete-vasicek3."
+            )
+        step = fit.panel.dt if step is None else step
+        check_step(step)
+        if own := getattr(model, "step", None):
+            step = float(step_counts(step, own) * own)
+        vectors = fit._vectors[0, 0] if fit.posterior is None else fit._draws(draws)
+        pricing, real = (Step(*space.dynamics(vectors, step, pricing=flag)[3:6]) for flag in (True, False))
+        one_step = space.curve(vectors, np.array([step]))
+        assert isinstance(one_step, AffineCurve)
+        parameters = Parameters._from_measures(pricing, real, step, one_step.design[..., 0, :])
+        last = [one.mean[-1, : space.factors].copy() for one in fit._density.filters(np.atleast_2d(vectors))]
+        return cls(parameters, fit.panel if curve is None else curve, np.reshape(last, pricing[0].shape))
+
+    def theta(self, horizon: str | int = "30y") -> xr.DataArray:
+        """The extra drift of each step that bonds up to `horizon` need, by the `time` at which it ends."""
+        theta = self._theta(grid.steps_in(horizon, self.parameters.step))
+        times = self.parameters.step * np.arange(1, theta.shape[1] + 1)
+        return self._labelled(theta, "time", times).rename("theta")
+
+    def yields(self, maturities: Any, *, after: str | int = 0, state: Any = None) -> xr.DataArray:
+        """The model's yields at maturities rounded to whole steps. Today's, the default, are the curve's.
+
+        Args:
+            after: A later time, like `"1y"`, or a number of steps.
+            state: The factors at that time.
+        """
+        p = self.parameters
+        counts = grid.maturity_steps(maturities, p.step)
+        start = 0 if after == 0 else grid.steps_in(after, p.step)
+        if start and state is None:
+            raise InputError("Yields at a later time depend on the factors then. Give them as state.")
+        states = self.state if state is None else factor_array("state", state, (p.factors,))
+        if self.state.ndim == states.ndim == 2 and len(states) != len(self.state):
+            raise InputError(f"state needs one row, or one for each of the {len(self.state)} draws.")
+        states = np.atleast_2d(states + np.zeros_like(self.state))
+        prices = kernels.log_prices(p, states, self._carrier, self._theta(start + counts.max())[:, start:])
+        years = counts * p.step
+        return self._labelled(-prices[:, counts] / years, "maturity", years).rename("yields")
+
+    def __repr__(self) -> str:
+        draws = f", {len(self.state)} draws" if self.state.ndim == 2 else ""
+        p = self.parameters
+        return f"HullWhite({p.factors} factors, steps of 1/{1 / p.step:.4g} year{draws})"
+
+    def _prices(self, count: int) -> np.ndarray:
+        check_count("steps", count, 1)
+        return grid.curve_prices(self.curve, self.parameters.step, count)
+
+    def _theta(self, count: int) -> np.ndarray:
+        check_bounded(self.parameters, self._carrier, count)
+        return kernels.extension(
+            self.parameters, np.atleast_2d(self.state), self._carrier, self._prices(count)
+        )
+
+    def _labelled(self, rows: np.ndarray, dim: str, ticks: np.ndarray) -> xr.DataArray:
+        table = xr.DataArray(rows, {dim: ticks}, ("draw", dim))
+        return table[0] if self.state.ndim == 1 and len(rows) == 1 else table

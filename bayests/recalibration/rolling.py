@@ -1,0 +1,261 @@
+"""The discrete Vasicek model estimated on rolling windows."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayests.data import InputError, Panel
+from bayests.data.errors import check_choice
+from bayests.data.selection import When, period
+from bayests.estimation import progress as bars
+from bayests.estimation.fitting import fit
+from bayests.estimation.result import Fit
+from bayests.models.base import check_count
+from bayests.models.discrete import Step, check_step, step_counts
+from bayests.models.discrete_vasicek import DiscreteVasicek
+from bayests.models.stepping import apply_matrix
+from bayests.pricing.observed_curve import zero_curve
+from bayests.recalibration import grid
+from bayests.recalibration.covariation import CovariationFit
+from bayests.recalibration.drifts import fit_drifts, intercepts
+from bayests.recalibration.extension import HullWhite
+from bayests.recalibration.parameters import AXES, Parameters, lower_root, rescale
+from bayests.recalibration.processes import FEWEST_ESTIMATES, StochasticVolatility
+
+logger = logging.getLogger(__name__)
+
+_LONGEST_FITTED = 10.01  # years, by default
+_DIMS = ("date", "factor", "factor_column")
+_STORED = [name for name in AXES if name != "weights"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rolling:
+    """What `estimate` found.
+
+    Attributes:
+        panel: The dates and maturities that were used.
+        estimates: By the `date` that ends each window. `kappa`, `kappa_real`, `sigma` and `corr` are annual;
+            `drift`, `transition`, `shock`, `lam` and `lam_slope` are those of `Parameters`.
+        notes: What to know before trusting the numbers.
+    """
+
+    panel: Panel
+    estimates: xr.Dataset
+    notes: tuple[str, ...]
+
+    def model(self, date: When | None = None, *, lam_slope: bool = False) -> HullWhite:
+        """The last estimate up to `date`, extended to that day's curve.
+
+        Args:
+            lam_slope: Let the price of risk move with the factors. By default it is its mean over the window.
+        """
+        row = self.estimates.isel(date=self._index(date))
+        p = Parameters(step=float(row.attrs["step"]), **{name: row[name].to_numpy() for name in _STORED})
+        if not lam_slope:
+            p = replace(p, lam=row["mean_lam"].to_numpy(), lam_slope=0.0)
+        curve = zero_curve(self.panel.maturities, self.panel.values[int(row["row"])])
+        return HullWhite(p, curve, row["state"].to_numpy())
+
+    def volatility(
+        self, date: When | None = None, *, history: int = 252, hold_speeds: bool = False
+    ) -> StochasticVolatility:
+        """The variance process fitted to the last `history` changes of the estimates up to `date`.
+
+        Args:
+            hold_speeds: First restate every estimate for the factors of the last. Otherwise, as in the
+                paper, a variance also moves when the speeds do, which can far overstate its volatility.
+        """
+        check_count("history", history, FEWEST_ESTIMATES)
+        end, step = self._index(date) + 1, float(self.estimates.attrs["step"])
+        recent = self.estimates.isel(date=slice(max(end - history - 1, 0), end))
+        adjacent = np.diff(self.panel.steps[recent["row"]]) == 1
+        if adjacent.sum() < FEWEST_ESTIMATES or not np.isclose(step, self.panel.dt):
+            raise InputError(
+                f"Stochastic volatility needs at least {FEWEST_ESTIMATES} estimates that are one model step "
+                "apart. Choose a later date, and leave every and step at their defaults."
+            )
+        roots, shocks = recent["shock"].to_numpy(), recent["residual"].to_numpy()
+        if hold_speeds:
+            counts = step_counts(recent["maturity"], step)
+            designs = Parameters(step=step, transition=recent["transition"], shock=roots)._loadings(counts)
+            designs /= counts[:, None]
+            turned = np.linalg.pinv(designs[-1]) @ designs @ roots
+            roots = lower_root(turned @ turned.mT)
+            shocks = apply_matrix(np.linalg.pinv(roots) @ turned, shocks)
+        v = (roots**2).sum(-1)
+        return StochasticVolatility._regressed(v[:-1][adjacent], v[1:][adjacent], shocks[1:][adjacent], step)
+
+    def posterior(self, date: When | None = None, **settings: Any) -> Fit:
+        """A Bayesian fit of the last window up to `date`, with a constant price of risk.
+
+        `settings` are those of `bayests.fit`. Pass the result to `HullWhite.from_fit`.
+        """
+        panel, about = self.panel, self.estimates.attrs
+        last = int(self.estimates["row"][self._index(date)])
+        rows = slice(int(np.searchsorted(panel.steps, panel.steps[last] - about["window"])), last + 1)
+        years, steps = self.estimates["maturity"].to_numpy(), panel.steps[rows]
+        values = grid.interpolated(panel, years)[rows]
+        window = Panel(panel.dates[rows], years, values, panel.dt, panel.freq, steps - steps[0])
+        # Overnight rates revert within days, far outside the usual prior.
+        priors = {"kappa": "LogNormal(0, 2)"}
+        n, step = self.estimates.sizes["factor"], float(about["step"])
+        return fit(DiscreteVasicek(n, essentially_affine=False, step=step, priors=priors), window, **settings)
+
+    def __repr__(self) -> str:
+        sizes, dates = self.estimates.sizes, self.estimates.get_index("date")
+        return (
+            f"Rolling({sizes['factor']} factors, {len(dates)} windows of {self.estimates.attrs['window']} "
+            f"steps, ending {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d})"
+        )
+
+    def _index(self, date: When | None) -> int:
+        dates = self.estimates.get_index("date")
+        count = len(dates) if date is None else int((dates <= period("date", date).end_time).sum())
+        if not count:
+            raise InputError(
+                f"The first window ends on {dates[0]:%Y-%m-%d}, after {date}. Choose a later date."
+            )
+        return count - 1
+
+
+def _fitted_counts(panel: Panel, maturities: Any, step: float, factors: int) -> np.ndarray:
+    if maturities is None:
+        short = panel.maturities[panel.maturities <= _LONGEST_FITTED]
+        maturities = short if len(short) > factors else panel.maturities
+    counts = np.unique(grid.maturity_steps(maturities, step))
+    if (have := min(len(counts), len(panel.maturities))) <= factors:
+        raise InputError(
+            f"{factors} factors need at least {factors + 1} maturities, and there are {have}. "
+            "Give more, or lower --factors (factors=)."
+        )
+    return counts
+
+
+def _one_window(
+    yields: np.ndarray,
+    fitter: CovariationFit,
+    counts: np.ndarray,
+    step: float,
+    dt: float,
+    pairs: str,
+    noise: Any,
+) -> dict[str, Any] | None:
+    """None if over half of the changes are missing, or nothing moves."""
+    changes = np.diff(yields, axis=0)
+    changes = changes[~np.isnan(changes[:, 0])]
+    if 2 * len(changes) < len(yields) or not changes.any():
+        return None
+    kappa, design, cov, misfit, at_limit = fitter(changes.T @ changes / len(changes), pairs)
+    F, ratio = np.diag(1 - step * kappa), round(dt / step)
+    V = rescale(Step(0 * kappa, F**ratio, cov), 1 / ratio).state_cov if ratio > 1 else cov
+    found = fit_drifts(yields, *intercepts(kappa, V, step, counts), design, cov, noise)
+    real = rescale(found.real, 1 / ratio) if ratio > 1 else found.real
+    return {
+        "pricing": Step(found.drift, F, V),
+        "real": real,
+        "mean_state": found.states[:-1].mean(0),
+        "kappa": kappa,
+        "kappa_real": (1 - real.transition.diagonal()) / step,
+        "state": found.states[-1],
+        "residual": found.shock,
+        "noise": found.noise,
+        "loglik": found.loglik,
+        "misfit": misfit,
+        "at_limit": at_limit,
+    }
+
+
+def _dataset(windows: list[dict[str, Any]], step: float) -> xr.Dataset:
+    pricing, real = (
+        Step(*map(np.array, zip(*(window.pop(name) for window in windows), strict=True)))
+        for name in ("pricing", "real")
+    )
+    p = Parameters._from_measures(pricing, real, step)
+    arrays = {name: np.array([window[name] for window in windows]) for name in windows[0]}
+    sd = np.sqrt(np.diagonal(p.cov, axis1=1, axis2=2))
+    arrays |= {"sigma": sd / np.sqrt(step), "corr": p.cov / sd[:, :, None] / sd[:, None, :]}
+    arrays |= {name: getattr(p, name) for name in _STORED}
+    arrays["mean_lam"] = p.lam + apply_matrix(p.lam_slope, arrays.pop("mean_state"))
+    return xr.Dataset({name: (_DIMS[: array.ndim], array) for name, array in arrays.items()})
+
+
+def _pairs_note(maturities: int, n: int) -> str:
+    unknowns = n + n * (n + 1) // 2
+    verdict = "under-determined" if maturities < unknowns else "barely determined"
+    return (
+        f"Diagonal weights give {maturities} equations for {unknowns} speeds and covariances, and ignore "
+        f"how yields move together, so the fit is {verdict}. These estimates are the solution reached from "
+        "the fit to all pairs, which is the default."
+    )
+
+
+def estimate(
+    panel: Panel,
+    *,
+    factors: int = 3,
+    window: int = 126,
+    maturities: Any = None,
+    pairs: Literal["all", "diagonal"] = "all",
+    noise: float | None = None,
+    step: float | None = None,
+    every: int = 1,
+    progress: bool = True,
+) -> Rolling:
+    """Speeds and covariance from realised covariations, then drifts by Kalman MLE, then prices of risk.
+
+    Each estimate depends on its own window alone.
+
+    Args:
+        window, every: The changes in a window, and the dates from one window to the next.
+        maturities: Those fitted, read off each date's spline. By default the panel's, up to ten years.
+        pairs: `"diagonal"` fits variances alone, as the paper does, which does not determine the model.
+        noise: The sd of the fitting errors, in decimals. By default it is estimated.
+        step: Of the model, in years. By default the panel's; estimates are rescaled to a finer one.
+        progress: Show a progress bar, and log the notes.
+    """
+    if not isinstance(panel, Panel):
+        raise InputError(f"estimate needs a Panel, not a {type(panel).__name__}. Use bayests.read_yields.")
+    check_count("factors", factors, 1, 5)
+    check_count("window", window, 4 * factors)
+    check_count("every", every, 1)
+    check_choice("pairs", str(pairs), ["all", "diagonal"])
+    if noise is not None and not 1e-7 <= noise < 0.05:
+        raise InputError(f"The noise must be from 0.001 to 500 bp, not {1e4 * noise:g} bp.")
+    check_step(step := panel.dt if step is None else step)
+    if not np.isclose(step_counts(panel.dt, step) * step, panel.dt):
+        raise InputError(
+            f"step must divide the panel's step of {panel.dt:.6g} years, and {step:.6g} does not."
+        )
+    panel, notes = grid.complete(panel)
+    counts = _fitted_counts(panel, maturities, step, factors)
+    if pairs == "diagonal":
+        notes.append(_pairs_note(len(counts), factors))
+    for note in notes if progress else ():
+        logger.info(note)
+
+    yields = np.full((panel.steps[-1] + 1, len(counts)), np.nan)
+    yields[panel.steps] = grid.interpolated(panel, counts * step)
+    fitter, windows = CovariationFit(counts, step, factors), []
+    rows = np.flatnonzero(panel.steps >= window)[::-every][::-1]
+    with threadpool_limits(1), bars.counter(f"Windows, {factors} factors", progress) as advance:
+        for row, end in zip(rows, panel.steps[rows], strict=True):
+            if found := _one_window(
+                yields[end - window : end + 1], fitter, counts, step, panel.dt, pairs, noise
+            ):
+                windows.append(found | {"row": row})
+            advance(len(rows))
+    if not windows:
+        raise InputError(
+            f"No window of {window} steps has moving yields on most of its dates; the panel has {len(panel)} "
+            "complete dates. Give more data, or lower --window (window=)."
+        )
+    data = _dataset(windows, step)
+    dates = pd.DatetimeIndex(panel.dates[data["row"].to_numpy()])
+    data = data.assign_coords(date=dates, maturity=counts * step)
+    return Rolling(panel, data.assign_attrs(step=step, window=window, pairs=pairs), tuple(notes))

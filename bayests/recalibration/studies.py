@@ -1,0 +1,244 @@
+"""The paper's study from end to end, and its run folder."""
+
+import json
+import logging
+import secrets
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayests.data import InputError, Panel, maturity_label
+from bayests.estimation import progress as bars
+from bayests.estimation import storage
+from bayests.models.base import check_count
+from bayests.models.files import plain
+from bayests.recalibration import backtest, tables
+from bayests.recalibration.processes import FEWEST_ESTIMATES
+from bayests.recalibration.rolling import Rolling, estimate
+
+logger = logging.getLogger(__name__)
+
+_KEY, _ARRAYS, _RETURNS = "recalibration", "rolling.nc", "returns.csv"
+_WIDE = 3  # times the standard deviation under constant volatility
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """What `study` found.
+
+    Attributes:
+        rolling: The estimates.
+        returns: By kind of `volatility` and the `date` that starts each month: the portfolio's `realised` log
+            return, its `rank` among the simulated ones, their moments and quantiles, and the share of
+            simulated variances that were `floored`.
+        factors: By number of factors, on windows a month apart: the medians of `misfit` (of the covariations,
+            relative), `noise` and `loglik`, and the share of windows with the `best_aic`.
+        settings: `history`, `hold_speeds`, `paths` and `seed`.
+        warnings: What to know before trusting the numbers.
+    """
+
+    rolling: Rolling
+    returns: pd.DataFrame
+    factors: pd.DataFrame
+    settings: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def coverage(self) -> pd.DataFrame:
+        """By `band` (50, 90) and kind of `volatility`: how often the return was inside, with binomial tests.
+
+        `p_nominal` is two-sided, against the band's own probability. `p_better` is the chance that, of the
+        months that only one kind covers, a fair coin gives this kind so many (`alone`) or more. The interval
+        `score` is the band's width plus a penalty for misses, so lower is better.
+        """
+        return backtest.coverage(self.returns)
+
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        """Write a run folder, whole or not at all. An existing run is replaced only with `force`."""
+        panel, estimates = self.rolling.panel, self.rolling.estimates
+        data = xr.Dataset(
+            {"yields": (("date", "maturity"), panel.values), "step": ("date", panel.steps)},
+            {"date": panel.dates, "maturity": panel.maturities},
+        )
+        with storage.staged(Path(path), force=force) as folder:
+            storage.write_summary(folder, self._record())
+            arrays = xr.DataTree.from_dict({"estimates": estimates, "data": data})
+            arrays.to_netcdf(folder / _ARRAYS, engine="h5netcdf")
+            self.returns.to_csv(folder / _RETURNS, lineterminator="\n")
+
+    def _record(self) -> dict[str, Any]:
+        panel, estimates = self.rolling.panel, self.rolling.estimates
+        kurtosis = self.returns["kurtosis"].groupby("volatility").quantile(tables.LEVELS).unstack()
+        return plain(
+            {
+                "model": f"discrete-vasicek{estimates.sizes['factor']}",
+                "data": {"dates": len(panel), "maturities": panel.maturities, "dt": panel.dt}
+                | {"freq": panel.freq, "source": panel.source, "notes": self.rolling.notes},
+                _KEY: {
+                    "settings": self.settings,
+                    "estimation": estimates.attrs | {"maturities": estimates["maturity"].to_numpy()},
+                    "coverage": self.coverage.reset_index().to_dict("records"),
+                    "kurtosis": kurtosis.set_axis(tables.LEVEL_NAMES, axis=1).to_dict("index"),
+                    "factors": self.factors.reset_index().to_dict("records"),
+                },
+                "warnings": self.warnings,
+            }
+        )
+
+    def __str__(self) -> str:
+        return tables.page(self)
+
+    __repr__ = __str__
+
+
+def _compare_factors(rolling: Rolling, settings: dict[str, Any]) -> pd.DataFrame:
+    """Two and three factors beside the study's own number, as far as the maturities allow."""
+    own, fits = rolling.estimates.sizes["factor"], {}
+    for n in sorted({2, 3, own}):
+        try:
+            fits[n] = estimate(rolling.panel, factors=n, progress=False, **settings).estimates
+        except InputError:
+            continue
+    loglik = pd.DataFrame({n: fit["loglik"].to_series() for n, fit in fits.items()})
+    # Speeds, covariance, the real-world drift and speeds. All have one pricing drift and one noise.
+    best = (loglik - [3 * n + n * (n + 1) // 2 for n in fits]).idxmax(axis=1)
+    rows = {
+        n: {name: float(fit[name].median()) for name in ("misfit", "noise", "loglik")}
+        | {"best_aic": (best == n).mean()}
+        for n, fit in fits.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("factors")
+
+
+def _warnings(rolling: Rolling, returns: pd.DataFrame, hold_speeds: bool) -> list[str]:
+    notes, stochastic = [], returns.loc["stochastic"]
+    ratio = stochastic["sd"] / returns.loc["constant"]["sd"]
+    if wide := int((ratio > _WIDE).sum()):
+        cure = (
+            ""
+            if hold_speeds
+            else " Jumps in the estimated speeds do this; --hold-speeds (hold_speeds=True) removes them."
+        )
+        notes.append(
+            f"In {wide} of {len(ratio)} months stochastic volatility spreads returns over {_WIDE} times "
+            f"as widely as constant volatility, and up to {ratio.max():.0f} times, which flatters its "
+            f"coverage.{cure}"
+        )
+    if (floored := stochastic["floored"].mean()) > 0.01:
+        notes.append(f"{floored:.1%} of the simulated variances hit their floor.")
+    if (held := float(rolling.estimates["at_limit"].mean())) > 0.1:
+        notes.append(
+            f"In {held:.0%} of the windows the speeds are as close together, or as fast, as they may be. "
+            "The factors then describe the curve together, and mean little one by one."
+        )
+    years, fitted = rolling.panel.maturities, rolling.estimates["maturity"].to_numpy()
+    if years[0] > 0.26 or years[-1] < 0.95 * backtest.BONDS[-1]:
+        notes.append(
+            f"The portfolio holds bonds from 2m to 10y, and the data run from {maturity_label(years[0])} to "
+            f"{maturity_label(years[-1])}. The other yields are extrapolated, in realised returns too."
+        )
+    elif fitted[-1] < 0.5 * backtest.BONDS[-1]:
+        notes.append(
+            f"The model is fitted to yields up to {fitted[-1]:.3g} years, so the volatility of the "
+            "portfolio's longer bonds is extrapolated."
+        )
+    return notes
+
+
+def study(
+    panel: Panel,
+    *,
+    factors: int = 3,
+    window: int = 126,
+    maturities: Any = None,
+    pairs: Literal["all", "diagonal"] = "all",
+    noise: float | None = None,
+    history: int = 252,
+    hold_speeds: bool = False,
+    paths: int = 10_000,
+    seed: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Rolling estimates, then a backtest of a bond portfolio's monthly returns with two kinds of volatility.
+
+    A month's forecast uses nothing later than its first day.
+
+    Args:
+        factors, window, maturities, pairs, noise: As for `estimate`.
+        history, hold_speeds: As for `Rolling.volatility`.
+        paths: Simulated returns for each month and kind of volatility.
+    """
+    if not isinstance(panel, Panel):
+        raise InputError(f"study needs a Panel, not a {type(panel).__name__}. Use bayests.read_yields.")
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    for name, count, least in (
+        ("history", history, FEWEST_ESTIMATES),
+        ("paths", paths, 100),
+        ("seed", seed, 0),
+    ):
+        check_count(name, count, least)
+    month = backtest.holding(panel.dt)[0]
+    shared: dict[str, Any] = {"window": window, "maturities": maturities, "pairs": pairs, "noise": noise}
+    rolling = estimate(panel, factors=factors, progress=progress, **shared)
+    if not backtest.months(rolling, history):
+        raise InputError(
+            f"The backtest needs over {window + history + month} dates: a window of {window}, a history of "
+            f"{history} and a month of {month}. There are {len(rolling.panel)}. Give more data, or lower "
+            "--window (window=) or --history (history=)."
+        )
+    with threadpool_limits(1), bars.counter("Months", progress) as advance:
+        returns = backtest.run(rolling, history, hold_speeds, paths, seed, advance)
+    warnings = _warnings(rolling, returns, hold_speeds)
+    for note in warnings if progress else ():
+        logger.warning("Warning: %s", note)
+    settings = {"history": history, "hold_speeds": hold_speeds, "paths": paths, "seed": seed}
+    return Study(
+        rolling, returns, _compare_factors(rolling, shared | {"every": month}), settings, tuple(warnings)
+    )
+
+
+def holds_study(path: Path) -> bool:
+    try:
+        return _KEY in json.loads((path / storage.SUMMARY).read_bytes())
+    except (OSError, TypeError, ValueError):
+        return False
+
+
+def load(path: str | PathLike[str]) -> Study:
+    """Read the run folder of a study."""
+    if not holds_study(folder := Path(path)):
+        raise InputError(f"{folder} does not hold a study. Give the folder that `bayests crc --out` wrote.")
+    record = json.loads((folder / (name := storage.SUMMARY)).read_bytes())
+    if record.get("format") != storage.FORMAT:
+        raise InputError(
+            f"{folder} has format {record.get('format')!r}, and this bayests reads {storage.FORMAT}. "
+            "Upgrade bayests."
+        )
+    try:
+        about, settings, warnings = record["data"], record[_KEY]["settings"], tuple(record["warnings"])
+        factors = pd.DataFrame(record[_KEY]["factors"]).set_index("factors")
+        arrays = xr.load_datatree(folder / (name := _ARRAYS), engine="h5netcdf")
+        data = arrays["data"]
+        dates, years, values, steps = (
+            np.asarray(data[key]) for key in ("date", "maturity", "yields", "step")
+        )
+        panel = Panel(
+            pd.DatetimeIndex(dates), years, values, about["dt"], about["freq"], steps, (), about["source"]
+        )
+        rolling = Rolling(panel, arrays["estimates"].to_dataset(), tuple(about["notes"]))
+        table = pd.read_csv(
+            folder / (name := _RETURNS), parse_dates=["date", "end"], float_precision="round_trip"
+        )
+        returns = table.set_index(["volatility", "date"])
+        backtest.coverage(returns)
+    except (KeyError, OSError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{folder / name} is missing or damaged. Restore it, or run the study again."
+        ) from error
+    return Study(rolling, returns, factors, settings, warnings)
