@@ -49,14 +49,6 @@ def _is_valid(system: np.ndarray, m: int, n: int) -> bool:
     return abs(system[-1]) < 1.0 and is_valid(system, m, n)
 
 
-@inner
-def _can_collapse_differences(system: np.ndarray, m: int, n: int) -> bool:
-    differenced, noise = np.empty(len(system)), starts(m, n).noise_sd
-    for k in range(len(system)):
-        differenced[k] = system[k] * (math.sqrt(1.0 - system[-1] ** 2) if noise <= k < noise + m else 1.0)
-    return not collapse.too_sharp(differenced, m, n).any()
-
-
 def _general(system_address: int, gradient_address: int, request_address: int) -> float:
     system, gradient, request, dates, m, n = _begin(system_address, gradient_address, request_address)
     if not _is_valid(system, m, n):
@@ -72,7 +64,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
 
     def kernel(system_address: int, gradient_address: int, request_address: int) -> float:
         system, gradient, request, dates, m, n = _begin(system_address, gradient_address, request_address)
-        if not (m and _is_valid(system, m, n) and _can_collapse_differences(system, m, n)):
+        if not (m and _is_valid(system, m, n)) or collapse.too_sharp(system, m, n).any():
             return _call_general(system_address, gradient_address, request_address)
         eye, rho, chunks = identity(size), system[-1], _width(m) // LANES
         y = matrix_at(request[Request.Y.value], dates, _width(m))
@@ -128,6 +120,9 @@ class PersistentLikelihood(Likelihood):
     def __init__(self, y: np.ndarray, states: int, *, general: bool = False) -> None:
         super().__init__(y, states, general=general)
         self._size += 1
+        # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise it returns the
+        # kernel's workspace to the system after every call, and the page faults double the time.
+        np.empty(30 * 2**20, np.uint8)
 
     def draw_states(self, system: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """One path of the states from their joint law given all the data."""

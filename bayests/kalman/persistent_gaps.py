@@ -11,10 +11,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from bayests.kalman.persistent_differences import HOLD, Differences, decay_over
 from bayests.kalman.small import Small, diagonal, mirrored, read, row_count, total, write, zeros
 from bayests.kalman.system import LOG_2PI, System, inner
+
+# As `inner`, for code that allocates nothing. Counting references to its arrays costs more than its work.
+_borrowing = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 class Held(NamedTuple):
@@ -55,7 +59,7 @@ def blank_tape(differences: Differences, n: int) -> Tape:
     return Tape(means, np.empty((size, n * n)), gains, np.empty((size, 3)), np.empty((links, n + 2)))
 
 
-@inner
+@_borrowing
 def _insert(series: np.ndarray, count: int, j: int) -> int:
     place = count
     while place and series[place - 1] > j:
@@ -65,7 +69,7 @@ def _insert(series: np.ndarray, count: int, j: int) -> int:
     return count + 1
 
 
-@inner
+@_borrowing
 def _remove(series: np.ndarray, count: int, j: int) -> int:
     for place in range(count - 1):
         if series[place] >= j:
@@ -73,7 +77,7 @@ def _remove(series: np.ndarray, count: int, j: int) -> int:
     return count - 1
 
 
-@inner
+@_borrowing
 def forward(
     system: np.ndarray,
     at: System,
@@ -135,7 +139,7 @@ def forward(
     return event, count, top, x, P, loglik
 
 
-@inner
+@_borrowing
 def reverse(
     system: np.ndarray,
     at: System,

@@ -30,6 +30,8 @@ from bayests.kalman.small import (
 )
 from bayests.kalman.system import inner, starts
 
+_UNDERFLOWING = 1e-100
+
 
 class Trace(NamedTuple):
     loglik: float
@@ -75,7 +77,7 @@ def forward(
     series, held_mean, cross, held_cov, work = held
     x, P, links = zeros(column), zeros(eye), tape.links
     t = run = event = count = top = 0
-    loglik, renewal, log_renewal = 0.0, 1.0, 0.0
+    loglik, determinant, renewal, log_renewal = 0.0, 1.0, 1.0, 0.0
     for row in range(len(y)):
         if t == dates or rows[t] != row:
             if len(record):
@@ -104,8 +106,8 @@ def forward(
         v = read(projections, t, column) - R @ move
         whitened = U @ v
         move, score = move + K @ v, J @ whitened
-        density = outside[t] - counts[t] * log_renewal
-        density += 0.5 * (math.log(product(d)) - total(d * whitened * whitened))
+        density = outside[t] - counts[t] * log_renewal - 0.5 * total(d * whitened * whitened)
+        determinant *= product(d)
 
         write(columns, 3 * t, x)
         write(columns, 3 * t + 1, move)
@@ -138,6 +140,8 @@ def forward(
                 system, at, y, events, event, held, count, tape, top, x, P
             )
             density += more
+        if len(record) or determinant < _UNDERFLOWING or t == dates - 1:  # one logarithm serves many dates
+            density, determinant = density + 0.5 * math.log(determinant), 1.0
         if len(record):
             _write_row(record, row, density, x, P)
         loglik, t = loglik + density, t + 1

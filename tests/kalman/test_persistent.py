@@ -1,11 +1,14 @@
 """AR(1) measurement errors, against the dense Gaussian law of the whole panel."""
 
 import numpy as np
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from scipy import linalg
 
 import bayests as bt
 from bayests.kalman.likelihood import Likelihood
+from bayests.kalman.op import system_loglik
 from bayests.kalman.persistent import PersistentLikelihood
 from bayests.kalman.system import System, pack, unpack
 
@@ -241,3 +244,35 @@ def test_draws_follow_the_dense_conditional_law(pattern, change):
     root = draws[1:] - draws[0]
     np.testing.assert_allclose(draws[0], mean, atol=1e-10)
     np.testing.assert_allclose(root.T @ root, cov, atol=1e-13)
+
+
+@pytest.mark.parametrize("pattern", ["complete", "scattered", "empty rows"])
+def test_errors_that_hardly_move(pattern):
+    packed, y = case(pattern, 1 - 1e-7)
+    value, gradient = PersistentLikelihood(y, 3).value_and_gradient(packed)
+    expected = PersistentLikelihood(y, 3, general=True).value_and_gradient(packed)
+    assert value == pytest.approx(expected[0], rel=1e-8)
+    assert_gradients_agree(gradient, expected[1], 9, 3, tolerance=1e-4)
+
+
+def test_the_op_differentiates_rho():
+    packed, y = case("empty rows", 0.9)
+    rho = pt.dscalar()
+    loglik = system_loglik(y, unpack(packed, 9, 3), [rho], PersistentLikelihood)
+    value, slope = pytensor.function([rho], [loglik, pytensor.grad(loglik, rho)])(0.9)
+    assert value == pytest.approx(dense(packed, y, 3)[0], rel=1e-9)
+    assert slope == pytest.approx(dense_gradient(packed, y, 3)[-1], rel=1e-6)
+
+
+def test_a_fit_recovers_the_parameters():
+    model = bt.Vasicek(2, noise_ar=True)
+    truth = {"kappa": [0.08, 0.7], "theta": [0.04, 0.0], "sigma": [0.008, 0.012], "lam": [-0.2, -0.3]}
+    truth |= {"noise": 6e-4, "noise_ar": 0.9}
+    panel = model.simulate(truth, dates=400, maturities=[0.5, 1, 2, 5, 10, 20], dt=1 / 12, seed=3)
+    values = np.where(np.random.default_rng(3).random(panel.values.shape) < 0.05, np.nan, panel.values)
+    panel = bt.Panel.regular(values, panel.maturities, panel.dt)
+    table = bt.fit(model, panel, seed=3, starts=4, chains=2, draws=400, progress=False).summary()
+    expected = [0.08, 0.7, 0.04, 0.008, 0.012, -0.2, -0.3, 6e-4, 0.9]
+    assert (abs(table["mean"] - expected) < 3.5 * table["sd"]).all()
+    assert table.loc["noise_ar", "sd"] < 0.015
+    assert table.loc["noise", "sd"] < 6e-5
