@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from bayests.models.base import Model, check_count
 from bayests.models.parameters import Parameter
 
 ALPHA = Parameter("Normal(-0.005, 0.01)", about="floor on the short rate", unit="percent")
+_DISTANT = -0.03
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -32,10 +32,15 @@ class LowerBoundModel(Model):
         if not (below := int((panel.values < floor).sum())):
             return []
         return [
-            f"{below} yields lie below the floor alpha of {floor:.2%}, down to {np.nanmin(panel.values):.2%}, "
+            f"{below} yields lie below the floor of {floor:.2%}, down to {np.nanmin(panel.values):.2%}, "
             f"and {self.name} cannot reach them. Let alpha be estimated, or fix it lower."
         ]
 
-    def _shadow_rate(self, values: Mapping[str, np.ndarray], states: np.ndarray) -> Any:
-        """The short rate without its floor, and whether the floor binds; None if the model has no such rate."""
-        return None
+    def _remarks(self, draws: Mapping[str, np.ndarray], sampled: bool) -> list[str]:
+        remarks = ["The extended filter linearises the curve, so the likelihood is approximate."]
+        if (alpha := float(draws["alpha"].mean())) < _DISTANT:
+            remarks.append(
+                f"At {alpha:.1%}, alpha is too low to be a lower bound in the economic sense: the fit uses "
+                "it to shape the curve. To impose a bound, fix it, as in --fix alpha=-0.01."
+            )
+        return remarks

@@ -138,7 +138,7 @@ class Quadratic(LowerBoundModel):
         return QuadraticCurve(flat.reshape(*flat.shape[:-1], len(maturities), 13))
 
     def _charts(self, is_open: Callable[..., bool], maturities: np.ndarray) -> list[Chart]:
-        """In Q3.1 the data pin down the shocks to the last factor's expected path, whatever the speeds are."""
+        """In Q3.1, data pin down the shocks to the last factor's expected path, whatever the speeds."""
         if not (self.form.startswith("Q3.1") and is_open("sigma", "corr")):
             return []
 

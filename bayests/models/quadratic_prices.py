@@ -1,7 +1,8 @@
 """Bond prices when the short rate is a quadratic form of Gaussian factors, in discrete time."""
 
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -55,7 +56,8 @@ def quadratic_forms(
     return (rows / (counts * step)[:, None])[:, 0].inc(alpha)
 
 
-class QuadraticCurve(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class QuadraticCurve:
     rows: np.ndarray
 
     def __call__(self, states: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The extended Kalman filter, and the curves that it can observe: quadratic forms and Black's price tables."""
+"""The extended Kalman filter, and the curves it observes: quadratic forms and tables of Black's yields."""

@@ -17,6 +17,7 @@ from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.small import LANES, identity, lane_sum, read, row_count, wide_zeros, write
 
 _HASH = source_hash("update", "recursion", "quadratic")
+_STRIDE = 0.2  # the root of a typical rate
 
 
 class Forms(NamedTuple):
@@ -81,7 +82,7 @@ def _kernel(states: int) -> Callable[[int, int, int], float]:
         limits = np.full(2 * n, np.inf)
         limits[:n] = -np.inf
         return recursion.run(
-            identity(size), system, gradient, request, forms, int(extras[0]), limits, np.empty(2 * n)
+            identity(size), system, gradient, request, forms, int(extras[0]), _STRIDE, limits, np.empty(2 * n)
         )
 
     return kernel

@@ -19,6 +19,7 @@ from bayests.kalman.small import (
     LANES,
     Small,
     diagonal,
+    inverse_root,
     mirrored,
     read,
     row_count,
@@ -29,8 +30,12 @@ from bayests.kalman.small import (
 )
 from bayests.kalman.system import LOG_2PI, System, inner, starts
 
-# An iterated filter adds these on the first date, whose state may be far from the stationary mean.
-FIRST_PASSES = 6
+# The first state may be far from the stationary mean, and several states may explain its yields. So an
+# iterated filter adds passes on that date, tries them from around the mean, and keeps the best start.
+FIRST_PASSES = 10
+# Beyond its limits a curve is only extrapolated. A steep penalty keeps a search from profiting by that
+# and, unlike -inf, shows it the way back.
+_STIFFNESS = 1e6
 
 
 def linearise(curve: Any, point: Small, lines: np.ndarray) -> None:
@@ -47,6 +52,7 @@ class Work(NamedTuple):
     noise: Noise
     passes: int
     extra: int  # passes on the first date
+    stride: float  # from the mean to the other starts of that date
     limits: np.ndarray  # the least and the greatest state that the curve can price
     lines: np.ndarray
     gains: np.ndarray  # for each pass: its point before any clipping, and the Gain of the noisy series
@@ -140,16 +146,39 @@ def _sharp_reverse(
     return shift_bar, P_bar
 
 
+@hot
+def _start(work: Work, x: Small, trial: int) -> Small:
+    """The mean for trial 0, then a stride up and down each factor."""
+    for i in range(row_count(x)):
+        work.scratch[-1, i] = (2 * (trial % 2) - 1) * work.stride if i == (trial - 1) // 2 else 0.0
+    return x + read(work.scratch, len(work.scratch) - 1, x)
+
+
+@leaf
+def _first_cost(curve: Any, work: Work, point: Small, x: Small, W: Small, eye: Small) -> float:
+    """Minus twice the log density of a first state and its yields, with no linearisation."""
+    linearise(curve, point, work.lines)
+    U, d = inverse_root(W + update.TINY * eye)
+    whitened = U @ (point - x)
+    cost = total(d * whitened * whitened) + update.misfit(work.y, 0, work.noise, work.lines, zeros(x))
+    for j in work.noise.sharp:
+        gap = work.y[j // LANES, j % LANES] - work.lines[j // LANES * (row_count(x) + 1), j % LANES]
+        cost += 0.0 if math.isnan(gap) else (gap / update.SHARP) ** 2
+    return cost
+
+
 @leaf
 def _forward(eye: Small, system: np.ndarray, at: System, curve: Any, work: Work, dates: int) -> float:
     n, column = row_count(eye), diagonal(eye)
     u, F = read(system, at.state_intercept, column), read(system, at.transition, eye)
     Q, W = read(system, at.state_cov, eye), read(system, at.initial_cov, eye)
     x, Q, W = read(system, at.initial_mean, column), 0.5 * (Q + Q.T), 0.5 * (W + W.T)
-    loglik, number = 0.0, 0
-    for t in range(dates):
-        aim, noisy_shift, P, sharp_part, squares, ratio = x, x, W, 0.0, 0.0, 1.0
-        while number < (t + 1) * work.passes + work.extra:
+    loglik, best, least, trials = 0.0, 0, np.inf, 2 * n + 1 if work.extra and dates else 0
+    for step in range(-trials, dates):
+        t = max(step, 0)
+        aim = x if t else _start(work, x, step + trials if step else best)
+        noisy_shift, P, sharp_part, squares, ratio = x, W, 0.0, 0.0, 1.0
+        for number in range(t * work.passes + work.extra if t else 0, (t + 1) * work.passes + work.extra):
             point = _clipped(aim, work.limits)
             linearise(curve, point, work.lines)
             gain, squares, ratio = update.absorb(eye, work.y, t, work.noise, work.lines, x - point, W)
@@ -158,11 +187,12 @@ def _forward(eye: Small, system: np.ndarray, at: System, curve: Any, work: Work,
             if len(work.noise.sharp):
                 shift, P, sharp_part = _sharp_forward(eye, work, t, shift, P)
             aim = point + shift
-            number += 1
-        outside = aim - _clipped(aim, work.limits)
-        if total(outside * outside) != 0.0:
-            return -np.inf
-        row = t * (1 + n + n * n)
+        if step < 0:
+            cost = _first_cost(curve, work, _clipped(aim, work.limits), x, W, eye)
+            best, least = (step + trials, cost) if cost < least - 1e-9 else (best, least)
+            continue
+        outside, row = aim - _clipped(aim, work.limits), t * (1 + n + n * n)
+        squares += _STIFFNESS * total(outside * outside)
         squares += update.misfit(work.y, t, work.noise, work.lines, noisy_shift)
         work.record[row] = sharp_part + 0.5 * (np.log(ratio) - squares)
         write(work.record, row + 1, aim)
@@ -198,7 +228,13 @@ def _reverse(
         F_bar += x_bar @ read(work.record, row + 1, column).T
         F_bar += 2.0 * (carried @ read(work.record, row + 1 + n, eye))
         aim_bar, P_bar, counted = F.T @ x_bar, mirrored(F.T @ carried), 1.0
-        x_bar, W_bar = zeros(column), zeros(eye)
+        updated = read(work.record, row + 1, column)
+        pull = _STIFFNESS * (updated - _clipped(updated, work.limits))
+        lower_bar, upper_bar = (
+            lower_bar + where_negative(pull, pull, 0.0),
+            upper_bar + where_negative(pull, 0.0, pull),
+        )
+        aim_bar, x_bar, W_bar = aim_bar - pull, zeros(column), zeros(eye)
         first = t * work.passes + work.extra if t else 0
         for number in range((t + 1) * work.passes + work.extra - 1, first - 1, -1):
             aim, gain = _recall(eye, work.gains, number)
@@ -251,10 +287,11 @@ def run(
     request: Any,
     curve: Any,
     passes: int,
+    stride: float,
     limits: np.ndarray,
     limits_bar: np.ndarray,
 ) -> float:
-    """The log-likelihood, with whatever `request` asks for. It is -inf if a state leaves `limits`."""
+    """The log-likelihood, with whatever `request` asks for."""
     dates, m, n = request[Request.DATES.value], request[Request.SERIES.value], row_count(eye)
     at, blocks, extra = starts(m, n), blocks_of(m), FIRST_PASSES if passes > 1 else 0
     sd = system[at.noise_sd : at.noise_sd + m]
@@ -266,6 +303,7 @@ def run(
         noise,
         passes,
         extra,
+        stride,
         limits,
         np.empty((blocks * (n + 1), LANES)),
         np.empty(3 * (dates * passes + extra) * (n + n * n)),

@@ -31,9 +31,9 @@ from bayests.kalman.small import (
 from bayests.kalman.system import LOG_2PI, inner
 
 # Series with less noise are *sharp*. Dividing by it would cost digits, so they update the state one by one.
-_SHARP = 1e-6
+SHARP = 1e-6
 # Keeps the pivot of a factor with no shocks from being zero.
-_TINY = 1e-60
+TINY = 1e-60
 
 
 class Noise(NamedTuple):
@@ -57,7 +57,7 @@ def split_noise(sd: np.ndarray, blocks: int) -> Noise:
     weights, constants = np.zeros((blocks, LANES)), np.zeros((blocks, LANES))
     sharp, count = np.empty(len(sd), np.intp), 0
     for j in range(len(sd)):
-        if sd[j] < _SHARP:
+        if sd[j] < SHARP:
             sharp[count] = j
             count += 1
         else:
@@ -82,7 +82,7 @@ def absorb(
     G, g = mirrored(lane_sum(wide_G)), lane_sum(wide_g)
 
     # With U W U' diagonal, P = inv(inv(W) + G) needs the inverse of neither W nor G.
-    regular = W + _TINY * eye
+    regular = W + TINY * eye
     U, _ = inverse_root(regular)
     root = regular @ U.T
     pivots = diagonal(U @ root)

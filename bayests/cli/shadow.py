@@ -1,0 +1,63 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayests.cli.options import Run, Seed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS = 24
+
+
+def _page(table: "pd.DataFrame") -> str:
+    from bayests.models.describe import columns
+    from bayests.report.style import spread
+
+    rows = [["date", "mean", "5%", "95%", "at the bound"]]
+    for date, (*rates, chance) in table.iloc[spread(len(table), _ROWS)].iterrows():
+        rows.append([f"{date:%Y-%m-%d}", *(f"{100 * rate:.2f}" for rate in rates), f"{chance:.0%}"])
+    return f"Shadow rate in percent, on {len(rows) - 1} of {len(table)} dates:\n{columns(rows, right_from=1)}"
+
+
+def _plot(table: "pd.DataFrame", floor: float, path: Path) -> None:
+    from bayests.data import InputError
+    from bayests.report.style import BLUE, INK, date_axis, grid
+
+    figure, (rate, chance) = grid(2, 1, (10, 5), sharex=True, height_ratios=(3, 1))
+    rate.fill_between(
+        table.index, 100 * table["q05"], 100 * table["q95"], color=BLUE, alpha=0.25, linewidth=0
+    )
+    rate.plot(table.index, 100 * table["mean"], color=BLUE, linewidth=1)
+    rate.axhline(100 * floor, color=INK, linewidth=0.8, linestyle="--")
+    rate.set(title="Shadow rate with its 90% band, and the floor (dashed)", ylabel="%")
+    chance.plot(table.index, 100 * table["at_bound"], color=BLUE, linewidth=1)
+    chance.set(ylabel="at the bound (%)", ylim=(-5, 105))
+    date_axis(chance)
+    try:
+        figure.savefig(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write the plot {path}: {error}") from None
+
+
+def shadow(
+    run: Run,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every date, in decimals.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .pdf or .svg.")
+    ] = None,
+    draws: Annotated[int, typer.Option(help="Paths of the factors.")] = 1000,
+    seed: Seed = None,
+) -> None:
+    """The shadow rate of a Black model, and the probability of being at the bound."""
+    import bayests as bt
+    from bayests.estimation.shadow import shadow_rate
+
+    fit = bt.load(run)
+    table = shadow_rate(fit, draws=draws, seed=seed)
+    for note in fit.warnings:
+        typer.echo(f"Warning: {note}", err=True)
+    if plot:
+        _plot(table, fit._density.space.values(fit._vectors)["alpha"].mean(), plot)
+    typer.echo(table.to_csv(index_label="date", lineterminator="\n") if csv else _page(table), nl=not csv)

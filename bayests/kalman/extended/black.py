@@ -1,0 +1,52 @@
+"""The extended filter on Black's prices. After the linear system it reads the passes and a `tables` plan."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayests.kalman import native
+from bayests.kalman.extended import recursion, tables
+from bayests.kalman.extended.compiling import source_hash
+from bayests.kalman.likelihood import Likelihood
+from bayests.kalman.small import identity
+
+_HASH = source_hash("update", "recursion", "black") + tables.HASH
+_STRIDE = 0.1  # enough to take a factor across its floor
+
+
+def _kernel(states: int) -> Callable[[int, int, int], float]:
+    size = (0,) * states
+
+    def kernel(system_address: int, gradient_address: int, request_address: int) -> float:
+        system, gradient, request, _, m, n = native.begin(system_address, gradient_address, request_address)
+        offset = 8 * len(system)
+        passes, length = native.vector_at(system_address + offset, 2)
+        plan = native.vector_at(system_address + offset + 8, int(length))
+        extras_bar = native.vector_at(gradient_address + offset if gradient_address else 0, 1 + len(plan))
+        extras_bar[:] = 0.0
+        if not (native.is_valid(system, m, n) and math.isfinite(plan.sum())):
+            return -np.inf
+        table, solved = tables.tabulate(plan, m, n, len(gradient) > 0)
+        plan_bar = extras_bar[1:]
+        curve = tables.splines_of(plan, plan_bar, m, n, table)
+        limits, limits_bar = tables.limits_of(plan, m, n), tables.limits_of(plan_bar, m, n)
+        loglik = recursion.run(
+            identity(size), system, gradient, request, curve, int(passes), _STRIDE, limits, limits_bar
+        )
+        if len(gradient) and math.isfinite(loglik):
+            tables.tabulate_reverse(plan, m, n, solved, curve.table_bar, plan_bar)
+        return loglik
+
+    return kernel
+
+
+class BlackLikelihood(Likelihood):
+    @staticmethod
+    @cache
+    def kernel(states: int | None) -> Any:
+        assert states is not None
+        symbol = f"bayests_black_{states}_{_HASH}"
+        return native.compile_kernel(_kernel(states), symbol, f"{states}-factor filter for Black's model")

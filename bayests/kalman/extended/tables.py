@@ -1,0 +1,145 @@
+"""From pricing problems to splines of yields, and back for the gradient.
+
+A *plan* is one flat vector: its length, the maturities, the least and the greatest state that it prices,
+the frames of `splines`, and for each part a coarse problem and one with twice the resolution.
+"""
+
+import numpy as np
+
+from bayests.kalman.extended import marching, splines
+from bayests.kalman.extended.compiling import cached, hot, leaf, source_hash
+from bayests.kalman.extended.recursion import blocks_of
+from bayests.kalman.extended.splines import Splines
+from bayests.kalman.small import LANES
+from bayests.kalman.system import inner
+
+HASH = source_hash("sweeps", "marching", "splines", "tables")
+_cached = cached(HASH)
+# Richardson's weights of the coarse and the fine yields, which cancel the errors of second order.
+_WEIGHTS = (-1 / 3, 4 / 3)
+# Far out, where rates are enormous, rounding can leave a price at zero or below. No state is priced there.
+_TINY = 1e-200
+
+Solved = list[tuple[np.ndarray, np.ndarray]]
+
+
+@inner
+def limits_of(plan: np.ndarray, m: int, n: int) -> np.ndarray:
+    return plan[1 + m : 1 + m + 2 * n]
+
+
+@inner
+def _frames_of(plan: np.ndarray, m: int, n: int) -> np.ndarray:
+    return plan[1 + m + 2 * n : 1 + m + 5 * n].reshape(n, 3)
+
+
+@inner
+def _parts_of(plan: np.ndarray, m: int, n: int) -> tuple[np.ndarray, int]:
+    """The rows of `Splines.parts`, each with the starts of its two problems; and the table's length."""
+    parts, count, factor, rows, at = np.empty((n, 6), np.intp), 0, 0, 0, 1 + m + 5 * n
+    while factor < n:
+        nodes, factors, fine = int(plan[at + 1]), int(plan[at + 2]), at + int(plan[at])
+        for column, entry in enumerate((factor, factors, nodes, rows, at, fine)):
+            parts[count, column] = entry
+        count, factor, at = count + 1, factor + factors, fine + int(plan[fine])
+        rows += nodes**factors * blocks_of(m)
+    return parts[:count], rows
+
+
+@leaf
+def _sharpen(values: np.ndarray, nodes: int, stride: int) -> None:
+    """Values at the nodes to spline coefficients, in place along one axis. This map is its own transpose.
+
+    Unlike interpolation it is local, so a wild value at the edge stays there; both are of fourth order.
+    """
+    for outer in range(0, len(values), nodes * stride):
+        for start in range(outer, outer + stride):
+            before = 0.0
+            for at in range(start, start + nodes * stride, stride):
+                after = values[at + stride] if at + stride < outer + nodes * stride else 0.0
+                before, values[at] = values[at], (8.0 * values[at] - before - after) * (1 / 6)
+
+
+@inner
+def _sharpened(table: np.ndarray, part: np.ndarray, m: int) -> np.ndarray:
+    """Sharpen this part's rows, and return them with a row for each node."""
+    factors, nodes, width = part[1], part[2], blocks_of(m) * LANES
+    values = table.reshape(-1)[part[3] * LANES : part[3] * LANES + nodes**factors * width]
+    for axis in range(factors):
+        _sharpen(values, nodes, nodes**axis * width)
+    return values.reshape(-1, width)
+
+
+@hot
+def _index(node: int, level: int, part: np.ndarray, lines: int) -> int:
+    """Where a node of the coarse grid lies among the prices of the coarse (0) or the fine (1) problem."""
+    return (1 + level) * (node if part[1] == 1 else node // part[2] * lines + node % part[2])
+
+
+@_cached
+def tabulate(plan: np.ndarray, m: int, n: int, keep: bool) -> tuple[np.ndarray, Solved]:
+    """The table of `Splines`, and what `marching.march` gave for each problem."""
+    parts, rows = _parts_of(plan, m, n)
+    table, solved = np.zeros((rows, LANES)), []
+    for part in parts:
+        yields = table[part[3] :].reshape(-1, blocks_of(m) * LANES)
+        for level in range(2):
+            problem = plan[part[4 + level] :]
+            solved.append(marching.march(problem, m, keep))
+            prices, lines = solved[-1][0], marching.parse(problem, problem).lines
+            for node in range(part[2] ** part[1]):
+                at = _index(node, level, part, lines)
+                for j in range(m):
+                    yields[node, j] -= _WEIGHTS[level] * np.log(abs(prices[j, at]) + _TINY) / plan[1 + j]
+        _sharpened(table, part, m)
+    return table, solved
+
+
+@_cached
+def tabulate_reverse(
+    plan: np.ndarray, m: int, n: int, solved: Solved, table_bar: np.ndarray, plan_bar: np.ndarray
+) -> None:
+    for number, part in enumerate(_parts_of(plan, m, n)[0]):
+        yields_bar = _sharpened(table_bar, part, m)
+        for level in range(2):
+            problem, (prices, history) = plan[part[4 + level] :], solved[2 * number + level]
+            prices_bar, lines = np.zeros(prices.shape), marching.parse(problem, problem).lines
+            for node in range(len(yields_bar)):
+                at = _index(node, level, part, lines)
+                for j in range(m):
+                    price = prices[j, at] + np.copysign(_TINY, prices[j, at])
+                    prices_bar[j, at] = -_WEIGHTS[level] * yields_bar[node, j] / (price * plan[1 + j])
+            marching.march_reverse(problem, history, prices_bar, plan_bar[part[4 + level] :])
+
+
+@inner
+def splines_of(plan: np.ndarray, plan_bar: np.ndarray, m: int, n: int, table: np.ndarray) -> Splines:
+    """With room for adjoints unless `plan_bar` is empty."""
+    frames_bar = _frames_of(plan_bar if len(plan_bar) else plan, m, n)
+    table_bar = np.zeros((len(table) if len(plan_bar) else 0, LANES))
+    return Splines(
+        _parts_of(plan, m, n)[0], _frames_of(plan, m, n), table, frames_bar, table_bar, np.empty(n)
+    )
+
+
+@_cached
+def look_up(
+    plans: np.ndarray, tables: np.ndarray, m: int, which: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """The yields of each state under the plan and table that `which` names; NaN if it is off the grid."""
+    n = states.shape[1]
+    yields, lines = np.full((len(states), m), np.nan), np.empty((blocks_of(m) * (n + 1), LANES))
+    curve, current = splines_of(plans[0], plans[0, :0], m, n, tables[0]), 0
+    for row in range(len(states)):
+        if which[row] != current:
+            current = which[row]
+            curve = splines_of(plans[current], plans[0, :0], m, n, tables[current])
+        limits, inside = limits_of(plans[current], m, n), True
+        for i in range(n):
+            curve.point[i] = states[row, i]
+            inside &= limits[i] <= states[row, i] <= limits[n + i]
+        if inside:
+            splines.interpolate(curve, lines)
+            for j in range(m):
+                yields[row, j] = lines[j // LANES * (n + 1), j % LANES]
+    return yields

@@ -1,0 +1,85 @@
+"""Pricing problems for the method of lines, laid out as `kalman.extended.marching` reads them."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.polynomial import Polynomial
+
+from bayests.kalman.extended.marching import HEADER
+
+
+class Axis(NamedTuple):
+    """One factor on its nodes: tensors with a value for each, apart from `sigma`."""
+
+    x: Any
+    drift: Any
+    rate: Any
+    sigma: Any
+
+
+@cache
+def pade_poles(pairs: int) -> np.ndarray:
+    """Of the approximation to exp with degrees 2 pairs - 1 over 2 pairs, which damps every stiff mode."""
+
+    def polynomial(degree: int, sign: int) -> Polynomial:
+        return Polynomial(
+            [sign**j * math.comb(degree, j) / math.perm(4 * pairs - 1, j) for j in range(degree + 1)]
+        )
+
+    above, below = polynomial(2 * pairs - 1, 1), polynomial(2 * pairs, -1)
+    poles = below.roots()
+    poles = poles[poles.imag > 0]
+    weights = 2 * above(poles) / below.deriv()(poles)
+    return np.column_stack([poles.real, poles.imag, weights.real, weights.imag])
+
+
+def stages(scheme: str, steps: Sequence[tuple[float, int]], mixed: bool = False) -> np.ndarray:
+    """For steps given by their length and the maturity they reach, or -1. `mixed` is for correlated shocks.
+
+    Strang's scheme puts the mixed term in its middle sweep, predicted and then corrected. That keeps the
+    second order, and the half steps around it damp what it amplifies.
+    """
+    rows: list[list[float]] = []
+    for k, maturity in steps:
+        if scheme == "single":
+            sweeps = [[0, k, 1, 0, 0]]
+        elif scheme == "sequential":
+            sweeps = [[0, k, 1, mixed / 2, 0], [1, k, 1, mixed / 2, 0]]
+        else:
+            middle = [[0, k, 1, 1, 0], [0, k, 2, 0.5, 0.5]] if mixed else [[0, k, 1, 0, 0]]
+            sweeps = [[1, k / 2, 1, 0, 0], *middle, [1, k / 2, 1, 0, 0]]
+        rows += [[*sweep, -1] for sweep in sweeps]
+        rows[-1][-1] = maturity
+    return np.array(rows, float)
+
+
+def _rows(axis: Axis) -> list[Any]:
+    """Central differences on uneven nodes. The edges extrapolate linearly, so they have no diffusion."""
+    gaps, zero = axis.x[1:] - axis.x[:-1], np.zeros(1)
+    below, above = gaps[:-1], gaps[1:]
+    lo, up = 1 / (below * (below + above)), 1 / (above * (below + above))
+    return [
+        *(zero, axis.sigma**2 * lo, zero),
+        *(zero, axis.sigma**2 * up, zero),
+        *(zero, -above * lo, -1 / gaps[-1:]),
+        *(1 / gaps[:1], below * up, zero),
+        axis.drift,
+        axis.rate,
+    ]
+
+
+def problem(
+    axes: Sequence[Axis], nodes: int, poles: np.ndarray, sweeps: np.ndarray, pull: Any = 0.0, rho: Any = 0.0
+) -> tuple[Any, int]:
+    """The flat problem and its length. With two axes, `pull` times the second adds to the first's drift."""
+    pair = [pull * axes[1].x, rho * axes[0].sigma * axes[1].sigma] if len(axes) == 2 else []
+    length = HEADER + poles.size + sweeps.size + 6 * len(axes) * nodes + (nodes + 1 if pair else 0)
+    fixed = np.concatenate(
+        [[length, nodes, len(axes), len(poles), len(sweeps)], poles.ravel(), sweeps.ravel()]
+    )
+    parts = [fixed, *(row for axis in axes for row in _rows(axis)), *pair]
+    return pt.concatenate([pt.as_tensor(part).astype("float64").ravel() for part in parts]), length
