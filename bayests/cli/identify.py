@@ -55,7 +55,8 @@ def identify(
     if run is None:
         if maturities is None or dates is None:
             raise InputError(
-                "Give a RUN to judge, or a design to plan, like --model vasicek3 --maturities 1y,5y,10y --dates 240."
+                "Give a RUN to judge, or a design to plan, like --model vasicek3 --maturities 1y,5y,10y "
+                "--dates 240."
             )
         if freq and dt is not None:
             raise InputError("Give --freq or --dt, not both.")

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayests.diagnostics.point import Point
 from bayests.kalman.likelihood import Likelihood
+from bayests.kalman.mixture import MixtureLikelihood
 from bayests.kalman.tangent import Derivatives, differentiate
 
 # Scaled singular values below these are rounding error: about 1e-13 when exact and 1e-8 by differences.
@@ -27,7 +28,9 @@ class Information(NamedTuple):
 
 
 def is_exact(point: Point) -> bool:
-    return point.density.space.model._method is Likelihood
+    """Noiseless yields borrow the mixture's kernel for speed, but their filter is the linear one."""
+    model = point.density.space.model
+    return model._method is Likelihood or (model._method is MixtureLikelihood and model._gaussian)
 
 
 def recursions(point: Point, *, hessian: bool = False, y: np.ndarray | None = None) -> Derivatives:

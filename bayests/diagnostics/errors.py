@@ -29,7 +29,7 @@ def _inverse_root(matrix: np.ndarray) -> np.ndarray:
 
 
 def covariance_roots(scores: np.ndarray, hessian: np.ndarray) -> dict[str, np.ndarray]:
-    """For each kind, the R with covariance R'R. Arguments and results are in units where the information is I."""
+    """For each kind, the R with covariance R'R. All is in units where the information is I."""
     by_hessian, identity = _inverse_root(-hessian), np.eye(len(hessian))
     bread = by_hessian.T @ by_hessian if np.isfinite(by_hessian).all() else identity
     meat = np.linalg.qr(long_run_root(scores, bandwidth(scores)), "r")

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from bayests.data import InputError, parse_maturities
+from bayests.diagnostics.derivatives import information
 from bayests.diagnostics.point import Point
 from bayests.diagnostics.result import Identification
+from bayests.diagnostics.spectrum import decompose
 from bayests.diagnostics.study import Study
 from bayests.estimation.density import Density
 from bayests.estimation.result import Fit
@@ -51,11 +53,15 @@ def _plan(model: Model, params: Mapping[str, ArrayLike] | None, **design: Any) -
     study = Study(point, None)
     if not params and study.structure.usual_rank > study.structure.rank:
         # Factors with one prior have one median, a coincidence that the user did not ask about.
-        point = point.nearby(1)[0]
+        last = study.structure.usual_rank - 1
+        point = max(point.nearby(8, 0.7), key=lambda other: decompose(information(other)).singular[last])
         panel = model.simulate(density.space.values(point.vector), seed=0, **design)
         study = Study(replace(point, density=Density(model, panel)), None)
     where = "the values given" if params else "values typical of the priors"
-    title = f"{model!r} at {where}, for {design['dates']} dates {design['dt']:.3g} years apart and {len(years)} maturities"
+    title = (
+        f"{model!r} at {where}, for {design['dates']} dates {design['dt']:.3g} years apart and {len(years)} "
+        "maturities"
+    )
     return Identification._of(study, title)
 
 
@@ -86,11 +92,13 @@ def identify(
             return _plan(subject, params, **design)
         if not isinstance(subject, Fit):
             raise InputError(
-                f"identify needs a fit or a model, not a {type(subject).__name__}. Open a run with bayests.load."
+                f"identify needs a fit or a model, not a {type(subject).__name__}. Open a run with "
+                "bayests.load."
             )
         if params is not None or any(value is not None for value in design.values()):
             raise InputError(
-                "A fit has its own data and estimates. To plan another design, pass fit.model and fit.mle.params."
+                "A fit has its own data and estimates. To plan another design, pass fit.model and "
+                "fit.mle.params."
             )
         point = Point.at(subject._density, subject.mle._optima[0])
         return Identification._of(

@@ -1,4 +1,4 @@
-"""An identification as tables for people, in percent and basis points: for terminals, notebooks and the report."""
+"""An identification as tables for people, in percent and basis points, as text or HTML."""
 
 from collections.abc import Sequence
 from html import escape

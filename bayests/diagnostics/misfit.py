@@ -13,7 +13,8 @@ FEWEST_DATES = 30  # the tests rest on large samples
 REPLICATES = 200
 _LAGS = 10
 _COLUMNS = [
-    "autocorrelation", "p_autocorrelation", "skewness", "kurtosis", "p_normality", "variance_ratio", "p_variance"
+    "autocorrelation", "p_autocorrelation", "skewness", "kurtosis", "p_normality",
+    "variance_ratio", "p_variance",
 ]  # fmt: skip
 
 

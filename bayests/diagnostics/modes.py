@@ -16,7 +16,7 @@ from bayests.graph import make_function
 
 BEST, DISTINCT, SAME_MODE = "best", "distinct", "same posterior mode"
 _MOST_WEIGHED = 8
-_RIVAL_LOGLIK, _RIVAL_MASS = 3.0, 0.05
+RIVAL_LOGLIK, _RIVAL_MASS = 3.0, 0.05
 _APART = 3.0  # standard errors
 
 
@@ -27,7 +27,7 @@ class Modes(NamedTuple):
 
 
 def _masses(point: Point, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Laplace's approximation at the posterior mode above each optimum, and the first optimum under that mode."""
+    """Laplace's approximation at the posterior mode that each optimum leads to, and that mode's owner."""
     framed = partial(point.density.objective, posterior=True)
     heights, logs = np.full((2, len(vectors)), -np.inf)
     for i, vector in enumerate(vectors):
@@ -50,7 +50,7 @@ def _shares_of_copies(point: Point, copies: np.ndarray) -> np.ndarray:
 
 
 def survey(point: Point, mle: MLE, symmetries: list[Symmetry], errors: np.ndarray, *, within: float) -> Modes:
-    """Only optima `within` this log-likelihood of the best are weighed. `errors` is NaN for what to ignore."""
+    """Weighs optima `within` this log-likelihood of the best. `errors` is NaN for what to ignore."""
     found, vectors = mle.optima, mle._optima
     gaps = (mle.loglik - found["loglik"]).to_numpy()
     weighed = min(int((gaps < within).sum()), _MOST_WEIGHED)
@@ -67,7 +67,7 @@ def survey(point: Point, mle: MLE, symmetries: list[Symmetry], errors: np.ndarra
         with np.errstate(all="ignore"):
             distances = np.nan_to_num(np.abs(aligned - point.values) / errors, posinf=0)
         apart = distances[np.log1p(distances).sum(1).argmin()] > _APART
-        if apart.any() and (gaps[i] < _RIVAL_LOGLIK or mass[i] >= _RIVAL_MASS):
+        if apart.any() and (gaps[i] < RIVAL_LOGLIK or mass[i] >= _RIVAL_MASS):
             rivals.append(i)
             disputed |= apart
 

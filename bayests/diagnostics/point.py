@@ -52,9 +52,12 @@ class Point:
     @cached_property
     def size(self) -> np.ndarray:
         """A large move for each parameter, which still stops at the edge of its family's domain."""
-        space = self.density.space
-        declared = [space.blocks[element.name].declared for element in space.free]
-        room = [min(x - own.lower, own.upper - x) for x, own in zip(self.values, declared, strict=True)]
+        blocks = self.density.space.blocks.values()
+        lower, upper = (
+            np.concatenate([b.elements_of(getattr(b.declared, side)) for b in blocks])[self.free]
+            for side in ("lower", "upper")
+        )
+        room = np.minimum(self.values - lower, upper - self.values)
         usual = np.maximum(np.abs(self.values), self.prior_spread)
         return np.clip(room, 1e-12 * usual, usual)
 
@@ -71,11 +74,11 @@ class Point:
     def loglik(self) -> float:
         return self.density.likelihood.value(self.density.space.packed(self.vector))
 
-    def nearby(self, count: int) -> list[Self]:
-        """Points part of the way to prior draws: no two parameters coincide there, and none is on a bound."""
-        found = []
+    def nearby(self, count: int, share: float = 0.3) -> list[Self]:
+        """Points this share of the way to prior draws, where nothing coincides or is extreme."""
+        found, tame = [], np.clip(self.vector, *np.quantile(self.prior, [0.01, 0.99], 0))
         for draw in self.prior[:50]:
-            point = replace(self, vector=np.where(draw == self.vector, draw, 0.8 * self.vector + 0.2 * draw))
+            point = replace(self, vector=tame + share * (draw - tame))
             found += [point] * bool(np.isfinite(point.loglik()))
             if len(found) == count:
                 break

@@ -5,25 +5,26 @@ it is exactly on the profile, and the search keeps the model's own coordinates a
 """
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayests.diagnostics.point import Z90, Point
 from bayests.estimation.density import Density
-from bayests.estimation.search import climb, whiten
+from bayests.estimation.search import climb, polish, whiten
 
 Slope = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From a vector to a quantity's value and its gradient in the vector."""
 
 # Distances are in roots, sqrt(2 * fall in log-likelihood), which are standard deviations for a normal law.
 _PACE, _LONGEST_STRIDE, _FAR_ENOUGH = 0.6, 1.2, 2.4
-_TRIES = 18
+_TRIES, _STALLS = 18, 3
 _FARTHEST = 35.0  # a coordinate beyond this is on its bound to rounding
 
 
 class Profile(NamedTuple):
-    """`loglik` is relative to the MLE. An end of the 90% interval is infinite if no fall was found."""
+    """`loglik` is relative to the MLE. The 90% interval runs to the limit if no fall was found."""
 
     values: np.ndarray
     loglik: np.ndarray
@@ -40,13 +41,35 @@ def _root(fall: Any) -> Any:
     return np.sqrt(2 * np.maximum(fall, 0))
 
 
+def _distance(axes: np.ndarray, move: np.ndarray) -> float:
+    return float(np.linalg.norm(np.linalg.lstsq(axes.T, move)[0]))
+
+
+def _maximise(framed: Any, start: np.ndarray, axes: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The height, the position and the axes there."""
+    for steps in (40, 100):
+        axes = whiten(framed, start, axes)
+        found, height = climb(framed, start, axes, steps)
+        if _distance(axes, found - start) < 3:  # near enough for these axes to hold
+            break
+        start = found
+    return height, found, axes
+
+
+def _end(values: list[float], falls: list[float], limit: float) -> float:
+    roots = _root(np.array(falls))
+    if not (past := int(np.argmax(roots > Z90))):
+        return limit
+    return float(np.interp(Z90, roots[past - 1 : past + 1], values[past - 1 : past + 1]))
+
+
 class Profiler:
     def __init__(self, point: Point, at_bound: np.ndarray) -> None:
-        self._density, self._top, self._vector = point.density, point.loglik(), point.vector
+        self._point, self._density, self._top = point, point.density, point.loglik()
         self._loglik = point.density.objective(posterior=False)
         self._start = position_of(point.density, point.vector)
         self._inward = np.zeros(len(at_bound))
-        for i in np.flatnonzero(at_bound):
+        for i in np.flatnonzero(at_bound).tolist():
             self._leave_bound(i)
         self._axes = whiten(lambda frame: point.density.objective(frame, posterior=False), self._start)
 
@@ -84,12 +107,28 @@ class Profiler:
 
         return framed
 
+    @cached_property
+    def _second_start(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The posterior mode and its axes, if it is far off: a search can get stuck at a degenerate MLE."""
+        framed = partial(self._density.objective, posterior=True)
+        starts = [self._start, *(position_of(self._density, point.vector) for point in self._point.nearby(1))]
+        ends = [end for start in starts if np.isfinite((end := climb(framed, start, np.eye(len(start))))[1])]
+        if not ends:
+            return None
+        # A relabelled copy is no better than the mode next to the MLE.
+        mode = polish(framed, *max(ends, key=lambda end: end[1] + (end is ends[0])))
+        return (mode.position, mode.axes) if _distance(self._axes, mode.position - self._start) > 4 else None
+
     def _side(
-        self, slope: Slope, centre: float, step: float, reach: float
-    ) -> tuple[list[float], list[float], float]:
-        """Values and falls going one way, and the end of the interval."""
+        self, slope: Slope, centre: float, step: float, reach: float, limit: float
+    ) -> tuple[list[float], list[float]]:
+        """Values and falls in log-likelihood, going one way."""
         values, falls, position, axes = [centre], [0.0], self._start, self._axes
-        end, stride = np.copysign(np.inf, step), np.zeros(len(position))
+        stride, stalls = np.zeros(len(position)), 0
+
+        def outcome(found: np.ndarray) -> tuple[float, float]:
+            return slope(self._density.to_vector(found))[0], self._top - self._loglik(found)[0]
+
         for _ in range(_TRIES):
             framed = self._penalised(slope, values[-1] + step, 0.3 * abs(step))
             base = np.where(self._inward * (position - self._start) < 0, self._start, position)
@@ -97,42 +136,36 @@ class Profiler:
             start = max(
                 position, base, base + stride * step, key=lambda z: objective(z)[0] - 0.05 * (z is position)
             )
-            axes = whiten(framed, start, axes)
-            found, _ = climb(framed, start, axes, 40)
-            if np.linalg.norm(np.linalg.solve(axes.T, found - start)) > 3:  # too far for these axes to hold
-                axes = whiten(framed, found, axes)
-                found, _ = climb(framed, found, axes, 100)
-            value, fall = slope(self._density.to_vector(found))[0], self._top - self._loglik(found)[0]
+            best = _maximise(framed, start, axes)
+            value, fall = outcome(best[1])
+            stuck = not (value - values[-1]) / step > 0.3
+            if (stuck or _root(falls[-1]) <= Z90 < _root(fall)) and self._second_start:
+                best = max(best, _maximise(framed, *self._second_start), key=lambda end: end[0])
+                value, fall = outcome(best[1])
             moved, gain = (value - values[-1]) / step, _root(fall) - _root(falls[-1])
             if not gain < _LONGEST_STRIDE:
-                step *= np.clip(moved, 0.1, 1) / 3 if np.isfinite(moved) else 0.1
+                step *= np.clip(moved * _PACE / gain, 0.03, 0.4) if np.isfinite(moved * gain) else 0.1
                 continue
-            if moved < 0.01:
-                end = values[-1]  # a bound
-                break
+            if not moved > 0.01:
+                # Unless this is the limit, the likelihood falls too steeply for so wide a penalty.
+                if abs(limit - values[-1]) < 0.05 * abs(step) or (stalls := stalls + 1) > _STALLS:
+                    break
+                step /= 20
+                continue
+            _, found, axes = best
             stride = (found - position) / (value - values[-1]) * (self._inward == 0)
             step *= moved * np.clip(_PACE / max(gain, 1e-9), 0.5, 3)
             position, values, falls = found, [*values, value], [*falls, fall]
             if _root(fall) > _FAR_ENOUGH or abs(value - centre) > reach:
                 break
-            if moved < 0.5 and gain < 0.05:
-                end = value
-                break
-        else:
-            if abs(values[-1] - values[max(-3, -len(values))]) <= 0.05 * abs(values[-1] - centre):
-                end = values[-1]
-        roots = _root(np.array(falls))
-        if (roots > Z90).any():
-            past = int(np.argmax(roots > Z90))
-            end = np.interp(Z90, roots[past - 1 : past + 1], values[past - 1 : past + 1])
-        return values, falls, float(end)
+        return values, falls
 
-    def __call__(self, slope: Slope, error: float, reach: float) -> Profile:
+    def __call__(self, slope: Slope, error: float, reach: float, limits: tuple[float, float]) -> Profile:
         """`error` is a rough standard error or NaN. The search gives up at `reach` from the estimate."""
-        centre = slope(self._vector)[0]
+        centre = slope(self._point.vector)[0]
         step = _PACE * np.fmin(error or np.nan, reach / 20)
         with np.errstate(all="ignore"):
-            (below, left, low), (above, right, high) = (
-                self._side(slope, centre, s, reach) for s in (-step, step)
-            )
-        return Profile(np.array([*below[:0:-1], *above]), -np.array([*left[:0:-1], *right]), low, high)
+            below, left = self._side(slope, centre, -step, reach, limits[0])
+            above, right = self._side(slope, centre, step, reach, limits[1])
+        ends = _end(below, left, limits[0]), _end(above, right, limits[1])
+        return Profile(np.array([*below[:0:-1], *above]), -np.array([*left[:0:-1], *right]), *ends)

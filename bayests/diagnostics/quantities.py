@@ -15,8 +15,7 @@ from bayests.estimation.density import Density
 from bayests.graph import make_function
 from bayests.kalman.system import System
 from bayests.models.stepping import apply_matrix, covariance_root
-
-LONG_RUN, VOLATILITY = "long-run short rate", "short-rate volatility"
+from bayests.pricing.options import bond_option
 
 
 class Rows:
@@ -39,7 +38,7 @@ class Rows:
         return states
 
     def around(self, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
-        """States, on a new first axis, whose average of any cubic is its expectation under this normal law."""
+        """States, on a new first axis, whose average of any cubic is its mean under this normal law."""
         arms = math.sqrt(self.space.factors) * np.moveaxis(covariance_root(np.nan_to_num(cov)), -1, 0)
         return mean + np.concatenate([arms, -arms])
 
@@ -48,7 +47,9 @@ class Quantity(NamedTuple):
     label: str
     unit: str | None
     of: Callable[[Rows], np.ndarray]
-    role: str = "parameters"  # or "forecast" or "price", which need the filter too
+    # "parameters" needs no data, and "local" is such a function that holds only near the point.
+    # The others are "risk", "forecast", "price", and "simulated" for a price with Monte Carlo error.
+    role: str = "parameters"
     profiled: bool = True
 
 
@@ -100,10 +101,8 @@ def _yield(years: float) -> Callable[[Rows], np.ndarray]:
     return lambda rows: rows.space.curve(rows.vectors, np.array([years]))(rows.state)[:, 0]
 
 
-def _call(point: Point) -> list[Quantity]:
-    """A one-year call on a five-year zero, struck at the point's forward price, if it has a closed form."""
-    from bayests.pricing.options import bond_option
-
+def _call_prices(point: Point) -> Callable[[Rows], tuple[np.ndarray, np.ndarray]]:
+    """Of a one-year call on a five-year zero at the point's forward price, with Monte Carlo errors."""
     here, (expiry, maturity) = Rows(point.density, point.vector[None]), (1.0, 5.0)
     strike = math.exp(expiry * _yield(expiry)(here)[0] - maturity * _yield(maturity)(here)[0])
 
@@ -114,10 +113,14 @@ def _call(point: Point) -> list[Quantity]:
         call[known], _, error[known] = bond_option(rows.space, *arguments, np.random.default_rng(0))
         return call, error
 
+    return prices
+
+
+def _call(point: Point) -> list[Quantity]:
+    prices = _call_prices(point)
     # Monte Carlo error would swamp the small differences that standard errors are made from.
-    if prices(here)[1][0] > 0:
-        return []
-    return [Quantity("1y call on 5y zero", "percent", lambda rows: prices(rows)[0], "price", False)]
+    role = "simulated" if prices(Rows(point.density, point.vector[None]))[1][0] > 0 else "price"
+    return [Quantity("1y call on 5y zero", "percent", lambda rows: prices(rows)[0], role, False)]
 
 
 def _declared(point: Point) -> list[Quantity]:
@@ -158,8 +161,8 @@ def derived(point: Point, *, option: bool) -> list[Quantity]:
     ahead = "1y" if abs(steps * space.dt - 1) < 0.05 else f"{steps * space.dt:.2g}y"
     candidates = [
         *_declared(point),
-        Quantity(LONG_RUN, "percent", _long_run_rate),
-        Quantity(VOLATILITY, "percent", _volatility),
+        Quantity("long-run short rate", "percent", _long_run_rate),
+        Quantity("short-rate volatility", "percent", _volatility, "risk"),
         Quantity(
             f"{maturity_label(near_ten)} yield in {ahead}", "percent", _forecast(near_ten, steps), "forecast"
         ),
@@ -181,7 +184,8 @@ def slopes(quantities: Sequence[Quantity], point: Point, directions: np.ndarray,
     up, down = evaluate(
         quantities, point.density, point.moved(np.array([steps * directions, -steps * directions]))
     )
-    return (up - down) / (2 * steps)
+    # Along a very long direction, rounding error alone would make a large slope.
+    return np.where(np.abs(up - down) < 1e-12 * np.abs(up), 0, up - down) / (2 * steps)
 
 
 def drift(quantities: Sequence[Quantity], point: Point, directions: np.ndarray) -> np.ndarray:

@@ -145,7 +145,7 @@ def _groups(points: list[Point], spectra: list[Spectrum]) -> list[Group]:
 
 
 def analyse(point: Point, spectrum: Spectrum, *, chosen: bool) -> Structure:
-    """If the values were not `chosen` but estimated, a loss of rank that is peculiar to them is not structural."""
+    """Unless the values were `chosen`, a loss of rank that is peculiar to them is not structural."""
     if spectrum.rank == len(point.free):
         return Structure(spectrum.rank, spectrum.rank, [], point)
     points = [point, *point.nearby(2)]

@@ -6,10 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayests.data import InputError
 from bayests.diagnostics import (
     derivatives,
-    errors,
     influence,
     misfit,
     modes,
@@ -17,170 +15,19 @@ from bayests.diagnostics import (
     symmetries,
     verdicts,
 )
-from bayests.diagnostics.point import Z90, Point, spread
+from bayests.diagnostics.local import NUMBERS, LocalStudy
+from bayests.diagnostics.point import Z90, spread
 from bayests.diagnostics.profiles import Profile, Profiler, Slope
-from bayests.diagnostics.quantities import Quantity
-from bayests.diagnostics.spectrum import Spectrum, decompose
-from bayests.diagnostics.structure import Structure, analyse
 from bayests.estimation import progress as bars
-from bayests.estimation.density import Density
-from bayests.estimation.result import Fit
-from bayests.kalman.tangent import Derivatives
-from bayests.models.base import Model
 
-_NUMBERS = [
-    "estimate", *(f"se_{kind}" for kind in errors.KINDS), "inflation", "profile_low", "profile_high", "mean", "sd",
-    "q05", "q95", "contraction", "prior_sensitivity", "likelihood_sensitivity", "overlap", "overconfidence",
-]  # fmt: skip
 _FEW_DRAWS = 200
-# In yields times parameters squared. Beyond it, quick evidence differences the gradient for the Hessian,
-# and quantities that need the filter get no profile.
-_HEAVY = 1e7
 _SANDWICH_DATES = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    point: Point
-    fit: Fit | None
-    thorough: bool = True
+class Study(LocalStudy):
     with_profiles: bool = False
     progress: bool = False
-
-    @property
-    def model(self) -> Model:
-        return self.point.density.space.model
-
-    @property
-    def exact(self) -> bool:
-        return derivatives.is_exact(self.point)
-
-    @property
-    def expects_normal_errors(self) -> bool:
-        return self.exact or (self.model._gaussian and self.model._affine)
-
-    @property
-    def _is_heavy(self) -> bool:
-        return self.point.density.panel.values.size * len(self.point.free) ** 2 > _HEAVY
-
-    @property
-    def exact_hessian(self) -> bool:
-        return self.exact and (self.thorough or not self._is_heavy)
-
-    @cached_property
-    def _recursions(self) -> Derivatives:
-        return derivatives.recursions(self.point, hessian=self.exact_hessian)
-
-    @cached_property
-    def spectrum(self) -> Spectrum:
-        if self.fit and self.exact:
-            return decompose(derivatives.exact_information([self._recursions]))
-        return decompose(derivatives.simulated_information(self.point))
-
-    @cached_property
-    def structure(self) -> Structure:
-        return analyse(self.point, self.spectrum, chosen=self.fit is None)
-
-    @cached_property
-    def raw_is_to_blame(self) -> bool:
-        """Whether the model has a `raw` switch, and has full rank on this panel without it."""
-        if getattr(self.model, "raw", False) is not True:
-            return False
-        try:
-            density = Density(replace(self.model, raw=False), self.point.density.panel)  # type: ignore[call-arg]
-            prior = density.space.draw_prior(np.random.default_rng(0), 200)
-        except InputError:
-            return False
-        points = Point(density, np.median(prior, 0), prior).nearby(1)
-        return any(decompose(derivatives.information(point)).rank == density.size for point in points)
-
-    @cached_property
-    def _at_bound(self) -> np.ndarray:
-        """The search also flags parameters that it could push off along a ridge, though they have no limit."""
-        space, flagged = self.point.density.space, self.fit.mle._flagged("at_bound") if self.fit else ()
-        limited = [
-            np.isfinite([e.lower, e.upper]).any() or space.blocks[e.name].declared.restriction
-            for e in space.free
-        ]
-        return np.isin(self.point.labels, flagged) & np.array(limited, bool) & ~self.structure.unidentified
-
-    @cached_property
-    def _interior(self) -> Spectrum:
-        return decompose(self.spectrum.information, self._at_bound)
-
-    @cached_property
-    def scores(self) -> np.ndarray:
-        """By step of the panel's grid."""
-        if self.exact:
-            return self._recursions.scores
-        return np.nan_to_num(derivatives.differenced_scores(self.point, self.point.density.likelihood))
-
-    @cached_property
-    def _roots(self) -> dict[str, np.ndarray]:
-        seen = self._interior.seen
-        if not (self.fit and len(seen)):
-            return {"information": np.eye(len(seen))}
-        if self.exact_hessian:
-            hessian = seen @ self._recursions.hessian @ seen.T
-        else:
-            hessian = derivatives.differenced_hessian(self.point, seen)
-        return errors.covariance_roots(self.scores @ seen.T, hessian)
-
-    @cached_property
-    def correlation(self) -> np.ndarray:
-        """Of the estimates, by the information."""
-        with np.errstate(all="ignore"):
-            unit = self._interior.seen / np.linalg.norm(self._interior.seen, axis=0)
-        return unit.T @ unit
-
-    @cached_property
-    def _others(self) -> list[Quantity]:
-        """Identified combinations, then derived quantities."""
-        found = [
-            *quantities.combinations(self.point, self.structure),
-            *quantities.derived(self.point, option=self.thorough),
-        ]
-        return list(
-            {
-                quantity.label: quantity for quantity in found if quantity.label not in self.point.labels
-            }.values()
-        )
-
-    @cached_property
-    def roles(self) -> pd.Series:
-        return pd.Series({quantity.label: quantity.role for quantity in self._others}, dtype=object)
-
-    def _values(self, vectors: np.ndarray) -> np.ndarray:
-        """The free parameters, then the other quantities."""
-        others = quantities.evaluate(self._others, self.point.density, vectors)
-        return np.concatenate([vectors[..., self.point.free], others], -1)
-
-    @cached_property
-    def _local(self) -> pd.DataFrame:
-        """What the derivatives say of every quantity."""
-        point, others, seen = self.point, self._others, self._interior.seen
-        slopes = np.hstack([seen, quantities.slopes(others, point, seen, 1e-5)])
-        table = pd.DataFrame(
-            {"estimate": self._values(point.vector), **errors.standard_errors(self._roots, slopes)},
-            [*point.labels, *(quantity.label for quantity in others)],
-        ).reindex(columns=_NUMBERS)
-        table["unit"] = [item.unit or "" for item in (*point.density.space.free, *others)]
-
-        def drifts(where: Point, directions: np.ndarray) -> np.ndarray:
-            slack = (0.05 * table["se_information"] + 1e-4 * table["estimate"].abs()).to_numpy()[
-                len(point.free) :
-            ]
-            return (quantities.drift(others, where, directions) > slack) & (self.roles != "local").to_numpy()
-
-        structure = self.structure
-        table["unidentified"] = np.append(
-            structure.unidentified, drifts(structure.point, structure.directions)
-        )
-        flat = np.append(self._interior.on_flat | self._at_bound, drifts(point, self._interior.flat))
-        table.loc[flat | table["unidentified"], [f"se_{kind}" for kind in errors.KINDS]] = np.nan
-        alone = np.linalg.norm(self.spectrum.information.root, axis=0)
-        table.loc[point.labels, "inflation"] = table["se_information"].iloc[: len(alone)] * alone
-        return table
 
     def sharp_functions(self, members: np.ndarray) -> list[str]:
         """The identified quantities that depend on two or more of these parameters, and on no data."""
@@ -225,13 +72,17 @@ class Study:
         table, profiler, found = self._local, Profiler(self.point, self._at_bound), {}
         cheap = self.exact and not self._is_heavy
         wanted = [True] * len(self.point.free) + [q.profiled and cheap for q in self._others]
+        limits = [(e.lower, e.upper) for e in self.point.density.space.free] + [(-np.inf, np.inf)] * len(
+            self._others
+        )
         with bars.counter("Profiling", self.progress) as advance:
-            for number in np.flatnonzero(wanted):
+            for number in np.flatnonzero(wanted).tolist():
                 row = table.iloc[number]
-                reach = 4 * np.nanmax(
-                    [self._prior_spread[number], abs(row["estimate"]), row["se_information"]]
+                size = np.fmax(self._prior_spread[number], abs(row["estimate"]))
+                reach = 4 * np.fmax(size, np.minimum(row["se_information"], 100 * size))
+                found[table.index[number]] = profiler(
+                    self._slope(number), row["se_information"], reach, limits[number]
                 )
-                found[table.index[number]] = profiler(self._slope(number), row["se_information"], reach)
                 advance(sum(wanted))
         return found
 
@@ -321,13 +172,16 @@ class Study:
         flags = {
             "at_bound": self._at_bound,
             "disputed": self.modes.disputed if self.modes else np.zeros(len(elements), bool),
-            "positive": np.array([element.lower >= 0 for element in elements]),
         }
         for name, flagged in flags.items():
             table[name] = np.pad(flagged, (0, len(self._others)))
+        never_negative = ~(self._prior[:, len(elements) :] < 0).any(0) & self.roles.isin(
+            ["parameters", "risk"]
+        )
+        table["positive"] = np.append([element.lower >= 0 for element in elements], never_negative)
         table["verdict"] = verdicts.decide(table, self._prior_spread)
         table["evidence"] = [verdicts.evidence(row) for _, row in table.iterrows()]
-        return table[["verdict", *_NUMBERS, "unit", "evidence"]]
+        return table[["verdict", *NUMBERS, "unit", "evidence"]]
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -342,4 +196,12 @@ class Study:
 
     @cached_property
     def derived(self) -> pd.DataFrame:
-        return self._table.loc[self.roles.index[self.roles != "local"]].rename_axis("quantity")
+        table = self._table.loc[self.roles.index[self.roles != "local"]]
+        for quantity in self._quantities:
+            if quantity.role == "simulated" and self.fit and self.fit.posterior is not None:
+                vectors = np.vstack([self.point.vector, self.fit._draws(_FEW_DRAWS // 2)])
+                values = quantities.evaluate([quantity], self.point.density, vectors)
+                table.loc[quantity.label] = pd.Series(
+                    verdicts.by_posterior(values[0, 0], values[1:], quantity.unit)
+                )
+        return table.rename_axis("quantity")

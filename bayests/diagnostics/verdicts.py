@@ -1,11 +1,13 @@
 """From the evidence on each quantity to a verdict. Every rule compares like with like, so units cancel."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayests.diagnostics.point import Z90
+from bayests.diagnostics import influence
+from bayests.diagnostics.point import Z90, spread
 from bayests.models.describe import quantity
 
 IDENTIFIED, WEAK, UNIDENTIFIED, AT_BOUND, MULTIMODAL = VERDICTS = (
@@ -45,7 +47,7 @@ def _is_weak(
 
 
 def decide(table: pd.DataFrame, prior_spread: np.ndarray) -> np.ndarray:
-    """The gravest that applies. The table has the flags `unidentified`, `at_bound`, `disputed` and `positive`."""
+    """The gravest that applies, given the columns `unidentified`, `at_bound`, `disputed` and `positive`."""
     weak_here, weak = (
         _is_weak(table, widest_error(table, posterior=posterior), table["positive"].to_numpy(), prior_spread)
         for posterior in (False, True)
@@ -53,6 +55,18 @@ def decide(table: pd.DataFrame, prior_spread: np.ndarray) -> np.ndarray:
     # Along a ridge, optima are only ripples.
     conditions = [table["unidentified"], table["at_bound"], table["disputed"] & ~weak_here, weak]
     return np.select(conditions, [UNIDENTIFIED, AT_BOUND, MULTIMODAL, WEAK], IDENTIFIED)
+
+
+def by_posterior(estimate: float, draws: np.ndarray, unit: str | None) -> dict[str, Any]:
+    """The row of a simulated price, which has no derivatives. `draws` is a column."""
+    row = {name: float(value[0]) for name, value in influence.summarise(draws, np.nan * draws).items()}
+    interval = interval_text(row["q05"], row["q95"], unit)
+    return row | {
+        "verdict": IDENTIFIED if spread(draws)[0] <= _IMPRECISE * abs(estimate) else WEAK,
+        "estimate": estimate,
+        "unit": unit or "",
+        "evidence": f"90% posterior interval {interval}, Monte Carlo error included.",
+    }
 
 
 def error_of(row: pd.Series) -> float:
@@ -78,8 +92,7 @@ def interval_text(low: float, high: float, unit: str | None) -> str:
         return f"below {quantity(high, unit)}" if np.isinf(low) else f"above {quantity(low, unit)}"
     size = max(abs(low), abs(high))
     digits = int(np.clip(np.ceil(np.log10(size / (high - low))) + 1, 3, 7)) if high > low else 3
-    # An end that has run into a bound at zero is shown as zero.
-    return " to ".join(quantity(end * (abs(end) > 1e-4 * size), unit, digits) for end in (low, high))
+    return " to ".join(quantity(end, unit, digits) for end in (low, high))
 
 
 def range_text(row: pd.Series) -> str:
@@ -117,8 +130,8 @@ def evidence(row: pd.Series) -> str:
 
 ADVICE = {
     IDENTIFIED: "",
-    WEAK: "Quote its interval, not its estimate. To sharpen it, fix it or what it trades off with, or add data.",
+    WEAK: "Quote its interval, not its estimate. Fix it or what it trades off with, or add data.",
     UNIDENTIFIED: "Do not interpret it: the prior or the starting point decides it. Fix it or a partner.",
-    AT_BOUND: "Standard errors do not apply. Use the profile or posterior interval, fix it, or simplify the model.",
+    AT_BOUND: "Standard errors do not apply. Use its profile or posterior, fix it, or simplify the model.",
     MULTIMODAL: "Compare the optima, and choose between them with a bound or a prior.",
 }

@@ -201,11 +201,12 @@ def differentiate(y: np.ndarray, states: int, system: np.ndarray, parameters: in
     The information sums each cell's expected information, given all the cells before it.
     """
     (dates, series), n, k = y.shape, states, parameters
-    if system.shape not in [(starts.py_func(series, n).floor + n, 1 + k + h) for h in (0, k * (k + 1) // 2)]:
+    size = starts.py_func(series, n).floor + n
+    if len(system) < size or system.shape[1] not in (1 + k, 1 + k + k * (k + 1) // 2):
         raise ValueError(
             f"expected the series of a packed system in {k} parameters, got shape {system.shape}"
         )
-    rows = np.vstack([system, np.zeros((4 * n + 2 * n * n + 6, system.shape[1]))])
+    rows = np.vstack([system[:size], np.zeros((4 * n + 2 * n * n + 6, system.shape[1]))])
     scores, root, gross = np.zeros((dates, k)), np.zeros((k + 1, k)), np.zeros(k)
     innovations, total = np.full(y.shape, np.nan), np.zeros(system.shape[1])
     _filter(rows, k, n, np.array(y, np.float64, order="C"), scores, root, gross, innovations, total)

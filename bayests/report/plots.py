@@ -3,12 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayests.data import InputError, maturity_label, parse_maturities
-from bayests.data.maturities import Maturities, positions
+from bayests.data import InputError, maturity_label
 from bayests.diagnostics.layout import named
 from bayests.estimation.result import Fit
-from bayests.forecasting.paths import Forecast
 from bayests.models.describe import UNITS
+from bayests.report.forecast_plots import plot_forecast as plot_forecast
 from bayests.report.style import BLUE, INK, PALETTE, date_axis, grid, spread
 
 
@@ -54,43 +53,6 @@ def plot_factors(fit: Fit) -> Figure:
     return figure
 
 
-def plot_forecast(forecast: Forecast, maturities: Maturities | None = None) -> Figure:
-    """The median with 50% and 90% bands, after recent history. By default for three maturities."""
-    panel, table = forecast.history, 100 * forecast.to_frame()
-    available = forecast.draws["maturity"].to_numpy()
-    chosen = (
-        spread(len(available), 3)
-        if maturities is None
-        else positions(parse_maturities(maturities), available, "")
-    )
-    figure, axes = grid(1, len(chosen), (max(3.4 * len(chosen), 6), 3.6), sharey=True)
-    recent = slice(-max(3 * forecast.draws.sizes["date"], 24), None)
-    for column, ax in zip(chosen, axes, strict=True):
-        fan = table.xs(available[column], level="maturity")
-        ax.plot(
-            panel.dates[recent], 100 * panel.values[recent, column], color=INK, linewidth=1, label="observed"
-        )
-        for low, high, label in (("q05", "q95", "90%"), ("q25", "q75", "50%")):
-            if len(fan) > 1:
-                ax.fill_between(
-                    fan.index,
-                    fan[low],
-                    fan[high],
-                    color=BLUE,
-                    alpha=0.2 + 0.15 * (low == "q25"),
-                    linewidth=0,
-                    label=label,
-                )
-            else:
-                ax.vlines(fan.index, fan[low], fan[high], color=BLUE, alpha=0.35, linewidth=6, label=label)
-        ax.plot(fan.index, fan["q50"], color=BLUE, marker="o" if len(fan) == 1 else "", label="median")
-        ax.set_title(f"{maturity_label(available[column])} yield")
-        date_axis(ax)
-    axes[0].set_ylabel("%")
-    axes[0].legend(frameon=False, fontsize="small")
-    return figure
-
-
 def plot_loadings(fit: Fit) -> Figure:
     """How the curve moves with each factor, at the MLE and the last date's state."""
     figure, (ax,) = grid(1, 1, (6, 3.2))
@@ -108,7 +70,7 @@ def plot_loadings(fit: Fit) -> Figure:
 
 
 def plot_errors(fit: Fit) -> Figure:
-    """Observed less fitted yields through time, at up to four maturities. White noise would show no pattern."""
+    """Observed less fitted yields through time, at up to four maturities."""
     figure, (ax,) = grid(1, 1, (10, 2.8))
     errors = 1e4 * fit._density.residuals(fit.mle._optima[0])
     for column, color in zip(spread(errors.shape[1], 4), PALETTE, strict=False):

@@ -16,7 +16,7 @@ from bayests.estimation import tables
 from bayests.estimation.result import Fit
 from bayests.forecasting.paths import forecast
 from bayests.report import evidence_plots, plots
-from bayests.report.plots import plot_forecast
+from bayests.report.forecast_plots import plot_forecast
 
 Html = Iterator[str]
 _OPENING_FINDINGS = 5
@@ -52,8 +52,8 @@ def _findings(fit: Fit, found: Identification) -> Html:
         yield _folded(f"Further findings ({len(rest)})", layout.html_list(rest))
     if not found._thorough:
         yield _note(
-            "This is the quick evidence. Run `bayests identify RUN` to add profile likelihoods, prior sensitivity "
-            "and predictive checks, which can show more parameters to be weak."
+            "This is the quick evidence. Run `bayests identify RUN` to add profile likelihoods, prior "
+            "sensitivity and predictive checks, which can show more parameters to be weak."
         )
 
 
@@ -71,8 +71,8 @@ def _estimates(fit: Fit, found: Identification) -> Html:
 
 def _verdicts(fit: Fit, found: Identification) -> Html:
     yield _note(
-        "The sandwich error allows for persistent and fat-tailed errors. Contraction is the share of the prior's "
-        "variance that the data remove."
+        "The sandwich error allows for persistent and fat-tailed errors. Contraction is the share of the "
+        "prior's variance that the data remove."
     )
     yield _table(layout.verdict_rows(found.parameters), [1])
     if len(doubtful := found.parameters[found.parameters["verdict"] != IDENTIFIED]):
@@ -99,8 +99,9 @@ def _profiles(fit: Fit, found: Identification) -> Html:
         if not names or fit.posterior is None:
             return
     yield _note(
-        "Lines are the likelihood with the other parameters at their best: a profile if solid, a normal approximation "
-        "if dashed. Shading is the posterior. The dotted level cuts off a 90% interval; a flat line means no information."
+        "Lines are the likelihood with the other parameters at their best: a profile if solid, a normal "
+        "approximation if dashed. Shading is the posterior. The dotted level cuts off a 90% interval; a "
+        "flat line means no information."
     )
     yield _image(evidence_plots.plot_profiles(found, names), "Profile likelihoods over posterior densities")
 
