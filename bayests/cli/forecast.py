@@ -1,41 +1,128 @@
-from typing import TYPE_CHECKING, Annotated
+import re
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from bayests.cli.options import Run, Seed
+from bayests.cli.forecast_options import Csv, Draws, Horizon, Plot, Volatility, print_csv, rate, save_plot
+from bayests.cli.options import Run, Seed, load_run
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayests.forecasting.paths import Forecast
 
+_NOTABLE_SCALE = 0.05
 
-def forecast_page(result: "Forecast") -> str:
-    """The forecast for the last date, beside the last observed curve."""
+
+def _table(titles: list[str], rows: "pd.DataFrame", forms: list[str]) -> str:
     from bayests.data import maturity_label
     from bayests.models.describe import columns
 
-    table = 100 * result.to_frame()
-    end, history = table.index[-1][0], result.history
-    rows = [["maturity", f"{history.dates[-1]:%Y-%m-%d}", "mean", "5%", "25%", "50%", "75%", "95%"]]
-    for (years, row), last in zip(table.loc[end].iterrows(), 100 * history.values[-1], strict=True):
-        rows.append([maturity_label(years), *(f"{value:.2f}".replace("nan", "-") for value in (last, *row))])
-    return f"Yields in percent, last observed and forecast for {end:%Y-%m-%d}:\n{columns(rows, right_from=1)}"
+    lines = [["maturity", *titles]]
+    for years, *row in rows.itertuples():
+        cells = (format(value, form).replace("nan", "-") for value, form in zip(row, forms, strict=True))
+        lines.append([years if isinstance(years, str) else maturity_label(years), *cells])
+    return columns(lines, right_from=1)
+
+
+def forecast_page(result: "Forecast") -> str:
+    """The forecast for the last date, beside the last observed curve and the plug-in forecast."""
+    history, end = result.history, result.draws.get_index("date")[-1]
+    table = result._at_end()
+    table.insert(0, "last", history.to_frame().iloc[-1])
+    titles = [f"{history.dates[-1]:%Y-%m-%d}", "mean", "5%", "25%", "50%", "75%", "95%"]
+    if result._sampled:
+        table = table.join(result.plug_in._at_end()[["mean", "q05", "q95"]].add_suffix("_plug_in"))
+        titles += ["| plug-in mean", "5%", "95%"]
+    lines = [f"Yields in percent, last observed and forecast for {end:%Y-%m-%d}:"]
+    lines.append(_table(titles, 100 * table, [".2f"] * len(titles)))
+    if abs((scale := result._origin.volatility.ratio.mean() ** 0.5) - 1) > _NOTABLE_SCALE:
+        lines.append(
+            f"Recent moves put the next shocks at {scale:.2f} times their usual size. "
+            "--volatility constant ignores this."
+        )
+    return "\n".join(lines)
+
+
+def _variance_page(variance: "pd.DataFrame") -> str:
+    last = variance.loc[variance.index[-1][0]]
+    table = last.div(last.sum(axis=1), axis=0)
+    table.insert(0, "sd", 1e4 * last.sum(axis=1) ** 0.5)
+    return "Shares of its variance:\n" + _table(["sd (bp)", *last], table, [".1f", *[".1%"] * last.shape[1]])
+
+
+def _condition(text: str) -> tuple[str, str, float]:
+    from bayests.data import InputError
+
+    try:
+        maturity, horizon, value = re.split(r"[@=]", text)
+        return maturity, horizon, rate(value)
+    except ValueError:
+        raise InputError(
+            f"--given {text} must look like --given 2y@6m=3%: maturity, horizon, yield."
+        ) from None
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def forecast(
     run: Run,
-    horizon: Annotated[str, typer.Option(help="Like 5d, 3m or 1y, or a number of steps.")] = "1y",
-    csv: Annotated[bool, typer.Option("--csv", help="Print every date and maturity, in decimals.")] = False,
-    draws: Annotated[int, typer.Option(help="Simulated paths.")] = 4000,
+    horizon: Horizon = "1y",
+    maturities: Annotated[str | None, _option("LIST", "Any, like 6m,4y. By default the data's.")] = None,
+    origin: Annotated[str | None, _option("DATE", "Forecast from this earlier date.")] = None,
+    refit: Annotated[bool, typer.Option(help="With --origin, estimate again on the data up to it.")] = True,
+    given: Annotated[
+        list[str] | None, _option("CONDITION", "2y@6m=3% makes the 2y yield 3% in six months. Repeatable.")
+    ] = None,
+    measure: Annotated[
+        Literal["real-world", "pricing"], typer.Option(help="pricing gives scenarios free of arbitrage.")
+    ] = "real-world",
+    volatility: Volatility = "recent",
+    holidays: Annotated[
+        str | None, _option("LIST", "Dates that a daily forecast skips. By default the data's usual ones.")
+    ] = None,
+    variance: Annotated[bool, typer.Option("--variance", help="Split the variance by its source.")] = False,
+    csv: Csv = False,
+    paths: Annotated[
+        bool, typer.Option("--paths", help="Print every path as CSV: short rate, factors and yields.")
+    ] = False,
+    plot: Plot = None,
+    draws: Draws = 4000,
     seed: Seed = None,
 ) -> None:
     """Forecast the yield curve from a run."""
-    import bayests as bt
+    from bayests.data import InputError
+    from bayests.forecasting.paths import forecast as simulate
 
-    fit = bt.load(run)
-    for note in fit.warnings:
-        typer.echo(f"Warning: {note}", err=True)
-    result = bt.forecast(fit, horizon, draws=draws, seed=seed)
-    if csv:
-        typer.echo(result.to_frame().to_csv(lineterminator="\n"), nl=False)
+    if paths and variance:
+        raise InputError("--paths and --variance print different tables. Choose one.")
+    conditions = [*map(_condition, given or [])]
+    result = simulate(
+        load_run(run),
+        horizon,
+        maturities=maturities,
+        origin=origin,
+        refit=refit,
+        given=conditions,
+        measure=measure,
+        volatility=volatility,
+        holidays=holidays,
+        draws=draws,
+        seed=seed,
+    )
+    split = result.variance() if variance else None
+    if paths:
+        rates = [result.short_rate.to_series(), result.factors.to_series().unstack(sort=False)]
+        print_csv(rates[0].to_frame().join([rates[1], result.draws.to_series().unstack()]))
+    elif csv:
+        print_csv(
+            result.to_frame() if split is None else result.to_frame().join(split.add_prefix("variance_"))
+        )
     else:
-        typer.echo(forecast_page(result))
+        typer.echo(forecast_page(result) + ("" if split is None else f"\n\n{_variance_page(split)}"))
+    if plot:
+        from bayests.report.forecast_plots import plot_forecast
+
+        save_plot(plot_forecast(result), plot)

@@ -1,1 +1,1 @@
-"""Forecasts from a fit."""
+"""Forecasts, term premia, risk and backtests."""

@@ -1,30 +1,81 @@
+"""Horizons in steps, and the dates that those steps fall on."""
+
 import re
+from collections.abc import Iterable
+from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from bayests.data import InputError, Panel
+from bayests.data.selection import When, period
+from bayests.forecasting.holidays import recurring_holidays
+
+type Horizon = str | int | date | np.datetime64
 
 _YEARS = {"w": 1 / 52, "m": 1 / 12, "q": 1 / 4, "y": 1.0}
 _LONGEST_YEARS = 100
+_SPAN = re.compile(r"(\d+\.?\d*) *([dwmqy]?)")
 
 
-def horizon_steps(horizon: str | int, panel: Panel) -> int:
-    """Steps in a horizon like `5d`, `3m` or `1y`; a bare number is steps. A day is a step of a daily panel."""
-    match = re.fullmatch(r"(\d+\.?\d*) *([dwmqy]?)", str(horizon).strip().lower())
+def horizon_steps(horizon: str | int, panel: Panel, name: str = "horizon") -> int:
+    """Steps in a span like `5d`, `3m` or `1y`; a bare number is steps. A day is a step of a daily panel."""
+    match = _SPAN.fullmatch(str(horizon).strip().lower())
     if not match or (not match[2] and not match[1].isdigit()):
         raise InputError(
-            f"The horizon {horizon!r} must look like 5d, 2w, 3m or 1y, or be a whole number of steps."
+            f"The {name} {horizon!r} must look like 5d, 2w, 3m or 1y, or be a whole number of steps."
         )
     count, unit = float(match[1]), match[2]
     if unit == "d" and not panel.freq.endswith("daily"):
         count /= 365.25 * panel.dt
     elif unit in _YEARS:
         count *= _YEARS[unit] / panel.dt
-    steps = int(np.floor(count + 0.5))
-    if steps < 1:
+    if count * panel.dt > _LONGEST_YEARS + 0.5:
+        raise InputError(f"The {name} {horizon} is over {_LONGEST_YEARS} years. Shorten it.")
+    if count < 0.5:
         raise InputError(
-            f"The horizon {horizon} is less than one step of these {panel.freq} data. Lengthen it."
+            f"The {name} {horizon} is less than one step of these {panel.freq} data. Lengthen it."
         )
-    if steps * panel.dt > _LONGEST_YEARS:
-        raise InputError(f"The horizon {horizon} is over {_LONGEST_YEARS} years. Shorten it.")
-    return steps
+    return int(count + 0.5)
+
+
+class Calendar:
+    """The dates after a history's last one.
+
+    Args:
+        holidays: Days that a daily panel skips. By default those that it skipped year after year.
+    """
+
+    def __init__(self, history: Panel, holidays: Iterable[When] | None = None) -> None:
+        self._history, self._holidays = history, None
+        if holidays is not None:
+            days = holidays.replace(",", " ").split() if isinstance(holidays, str) else holidays
+            self._holidays = pd.DatetimeIndex([period("holidays", day).start_time for day in days])
+
+    def dates(self, steps: int) -> pd.DatetimeIndex:
+        if self._history.freq != "daily":
+            return self._history.future_dates(steps)
+        spare = steps // 2 + 30 if self._holidays is None else len(self._holidays)
+        days = self._history.future_dates(steps + spare)
+        closed = recurring_holidays(self._history, days) if self._holidays is None else self._holidays
+        return days[~days.normalize().isin(closed)][:steps]
+
+    def steps(self, horizon: Horizon) -> int:
+        """To a date, or over a span. In daily data, a span of weeks or months ends by the calendar."""
+        panel, text = self._history, str(horizon).strip().lower()
+        last = panel.dates[-1]
+        if isinstance(horizon, date | np.datetime64) or re.match(r"\d{4}-", text):
+            end = period("horizon", horizon).end_time
+        else:
+            steps, span = horizon_steps(horizon, panel), _SPAN.fullmatch(text)
+            if not (panel.freq == "daily" and span and span[1].isdigit() and span[2] in _YEARS):
+                return steps
+            count, months = int(span[1]), round(12 * _YEARS[span[2]])
+            end = last + (pd.DateOffset(months=count * months) if months else pd.DateOffset(weeks=count))
+        years = (end - last).days / 365.25
+        if years > _LONGEST_YEARS + 0.5:
+            raise InputError(f"The horizon {horizon} is over {_LONGEST_YEARS} years away. Shorten it.")
+        dates = self.dates(int(1.5 * max(years, 0) / panel.dt) + 5)
+        if not (steps := int((dates <= end).sum())):
+            raise InputError(f"The horizon {horizon} is before the first forecast, for {dates[0]:%Y-%m-%d}.")
+        return steps

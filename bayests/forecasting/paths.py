@@ -1,79 +1,237 @@
 """Posterior predictive paths of the yield curve."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from bayests.data import InputError, Panel
+from bayests.data import InputError, Panel, parse_maturities
+from bayests.data.errors import check_choice
+from bayests.data.maturities import Maturities, locate
+from bayests.data.selection import When
+from bayests.estimation import fitting
+from bayests.estimation.density import Density
 from bayests.estimation.result import Fit
-from bayests.forecasting.horizon import horizon_steps
-from bayests.models.stepping import apply_matrix, covariance_root
+from bayests.forecasting import variance
+from bayests.forecasting.conditioning import Condition, Conditions, read_conditions, simulate_given
+from bayests.forecasting.errors import interpolation
+from bayests.forecasting.horizon import Calendar, Horizon
+from bayests.forecasting.origin import Origin, draw_origin
+from bayests.forecasting.scores import LEVELS
+from bayests.models.base import check_count
 
 logger = logging.getLogger(__name__)
 
-QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _MOST_CELLS = 250_000_000  # 2 GB of draws
+VOLATILITIES = ("recent", "constant")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True)
+class _Request:
+    density: Density
+    vectors: np.ndarray
+    mle: np.ndarray
+    dates: pd.DatetimeIndex
+    maturities: np.ndarray
+    conditions: Conditions | None
+    pricing: bool
+    recent: bool
+    seed: int
+
+
+def _bands(paths: np.ndarray) -> dict[str, np.ndarray]:
+    """From values by step, path and series."""
+    levels = np.stack([np.quantile(step, list(LEVELS.values()), axis=0) for step in paths], 1)
+    return {"mean": paths.mean(1).ravel(), **dict(zip(LEVELS, levels.reshape(len(levels), -1), strict=True))}
+
+
 class Forecast:
-    """Joint paths of future yields.
+    """Joint paths of the future, in decimals. A path has the same `draw` in every array.
 
     Attributes:
-        draws: In decimals, by `draw`, `date` and `maturity`.
+        draws: Yields, by `draw`, `date` and `maturity`.
+        factors: By `draw`, `date` and `factor`.
         history: The panel that the paths continue.
     """
 
-    draws: xr.DataArray
-    history: Panel
+    def __init__(self, request: _Request) -> None:
+        density, steps, rng = request.density, len(request.dates), np.random.default_rng(request.seed)
+        origin = draw_origin(density, request.vectors, request.mle, rng, recent=request.recent)
+        if request.conditions is None:
+            paths = origin.simulate(steps, rng, pricing=request.pricing)
+        else:
+            origin, paths = simulate_given(origin, request.conditions, steps, rng)
+        self._request, self._origin = request, origin
+        self.history: Panel = density.panel
+        own = np.array_equal(request.maturities, density.panel.maturities)
+        yields = paths.errors if own else paths.errors @ interpolation(density, request.maturities)
+        curve = density.space.curve(origin.vectors, request.maturities)
+        for values, state in zip(yields, paths.factors, strict=True):
+            values += curve(state)
+        self.draws = self._labelled("yields", yields, maturity=request.maturities)
+        self.factors = self._labelled("factors", paths.factors, factor=list(density.space.model.factor_names))
+
+    def _labelled(self, name: str, paths: np.ndarray, **series: Iterable[object]) -> xr.DataArray:
+        coords = {"draw": np.arange(paths.shape[1]), "date": self._request.dates, **series}
+        return xr.DataArray(paths.swapaxes(0, 1), coords, tuple(coords), name=name)
+
+    @cached_property
+    def short_rate(self) -> xr.DataArray:
+        """The model's own, by `draw` and `date`."""
+        rate = self._request.density.space.short_rate(self._origin.vectors)
+        return self._labelled("short_rate", np.array([*map(rate, self.factors.to_numpy().swapaxes(0, 1))]))
+
+    @cached_property
+    def plug_in(self) -> "Forecast":
+        """The same forecast with the parameters fixed at the MLE."""
+        request = self._request
+        return Forecast(replace(request, vectors=np.broadcast_to(request.mle, request.vectors.shape).copy()))
+
+    @property
+    def _sampled(self) -> bool:
+        """Whether the plug-in forecast is another one."""
+        return bool((self._request.vectors != self._request.mle).any())
+
+    def _at_end(self) -> pd.DataFrame:
+        """The last date of `to_frame`."""
+        return pd.DataFrame(_bands(self.draws.to_numpy()[None, :, -1]), self._request.maturities)
+
+    def _index(self) -> pd.MultiIndex:
+        return pd.MultiIndex.from_product([self.draws.get_index(name) for name in ("date", "maturity")])
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each date and maturity: `mean`, `q05`, `q25`, `q50`, `q75` and `q95`."""
-        values = self.draws.to_numpy()
-        levels = np.stack(
-            [np.quantile(day, list(QUANTILES.values()), axis=0) for day in values.swapaxes(0, 1)], 1
-        )
-        columns = {
-            "mean": values.mean(0).ravel(),
-            **dict(zip(QUANTILES, levels.reshape(len(levels), -1), strict=True)),
-        }
-        index = pd.MultiIndex.from_product([self.draws.get_index(name) for name in ("date", "maturity")])
-        return pd.DataFrame(columns, index)
+        return pd.DataFrame(_bands(self.draws.to_numpy().swapaxes(0, 1)), self._index())
+
+    def variance(self) -> pd.DataFrame:
+        """By date and maturity, the parts due to `parameters`, today's `state`, `shocks` and `noise`."""
+        request = self._request
+        if request.conditions is not None:
+            raise InputError(
+                "Conditions tie the sources of variance together. Split a forecast without them."
+            )
+        factors, rng = self.factors.to_numpy().swapaxes(0, 1), np.random.default_rng([request.seed, 1])
+        parts = variance.split(self._origin, factors, request.maturities, rng, pricing=request.pricing)
+        return pd.DataFrame(np.concatenate([*parts]), self._index(), list(variance.SOURCES))
 
     def __repr__(self) -> str:
         count, steps, maturities = self.draws.shape
-        return f"Forecast({count} paths of {maturities} maturities, {steps} steps to {self.draws.get_index('date')[-1]:%Y-%m-%d})"
+        end = self._request.dates[-1]
+        return f"Forecast({count} paths of {maturities} maturities, {steps} steps to {end:%Y-%m-%d})"
 
 
-def forecast(fit: Fit, horizon: str | int = "1y", *, draws: int = 4000, seed: int | None = None) -> Forecast:
-    """Paths that carry the uncertainty of the parameters, today's state, future shocks and noise.
+def check_fit(fit: Fit, seed: int | None) -> int:
+    """Gives the seed to use."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"This needs the result of bayests.fit or bayests.load, not a {type(fit).__name__}.")
+    if fit.posterior is None:
+        logger.info("This fit has no posterior, so uncertainty about the parameters is left out.")
+    check_count("seed", seed := fit.seed if seed is None else seed, 0)
+    return seed
 
-    Args:
-        horizon: Like `"5d"`, `"3m"` or `"1y"`, or a number of steps.
-        draws: How many paths. Each uses one posterior draw; a fit without a posterior uses its MLE.
-        seed: By default the fit's own.
-    """
-    panel, space = fit.panel, fit._density.space
-    steps, vectors = horizon_steps(horizon, panel), fit._draws(draws)
-    if draws * steps * len(panel.maturities) > _MOST_CELLS:
+
+def check_size(draws: int, steps: int, series: int) -> None:
+    check_count("draws", draws, 2)
+    if draws * steps * series > _MOST_CELLS:
         raise InputError(
             f"{draws} paths of {steps} steps need over 2 GB. Lower --draws (draws=) or the horizon."
         )
+
+
+def origin_of(fit: Fit, draws: int, volatility: str, rng: np.random.Generator) -> Origin:
+    check_choice("volatility", volatility, VOLATILITIES)
+    return draw_origin(
+        fit._density, fit._draws(draws), fit.mle._optima[0], rng, recent=volatility == "recent"
+    )
+
+
+def history_to(panel: Panel, date: When, flag: str) -> Panel:
+    """The dates up to and including `date`."""
+    try:
+        return panel.select(end=date)
+    except InputError:
+        raise InputError(
+            f"--{flag} {date} ({flag}=) must be a date like 2015-06 or 2015-06-30, "
+            f"from {panel.dates[0]:%Y-%m-%d} on."
+        ) from None
+
+
+def _as_of(fit: Fit, history: Panel, refit: bool) -> Fit:
+    if len(history) == len(fit.panel):
+        return fit
+    if not refit:
+        logger.info("The parameters were estimated on later dates too, so this is not a true forecast.")
+        return fit
     if fit.posterior is None:
-        logger.info("This fit has no posterior, so the forecast ignores uncertainty about the parameters.")
-    rng = np.random.default_rng(fit.seed if seed is None else seed)
-    last = [(filtered.mean[-1].copy(), filtered.cov[-1].copy()) for filtered in fit._density.filters(vectors)]
-    mean, cov = map(np.array, zip(*last, strict=True))
-    state = mean + apply_matrix(covariance_root(cov), rng.standard_normal(mean.shape))
-    system = space.system(vectors)
-    stepper, curve = space.stepper(vectors), space.curve(vectors)
-    paths = np.empty((steps, draws, len(panel.maturities)))
-    for step in paths:
-        state = stepper.next(state, rng)
-        step[:] = curve(state)
-        step += system.noise_sd * rng.standard_normal(step.shape)
-    coords = {"draw": np.arange(draws), "date": panel.future_dates(steps), "maturity": panel.maturities}
-    return Forecast(xr.DataArray(paths.swapaxes(0, 1), coords, tuple(coords), name="yields"), panel)
+        return fitting.fit(fit.model, history, method="mle", seed=fit.seed)
+    chains, draws = fit._vectors.shape[:2]
+    return fitting.fit(fit.model, history, seed=fit.seed, chains=chains, draws=draws)
+
+
+def forecast(
+    fit: Fit,
+    horizon: Horizon = "1y",
+    *,
+    maturities: Maturities | None = None,
+    origin: When | None = None,
+    refit: bool = True,
+    given: Iterable[Condition] = (),
+    measure: Literal["real-world", "pricing"] = "real-world",
+    volatility: Literal["recent", "constant"] = "recent",
+    holidays: Iterable[When] | None = None,
+    draws: int = 4000,
+    seed: int | None = None,
+) -> Forecast:
+    """Paths that carry the uncertainty of the parameters, today's state, future shocks and noise.
+
+    They start on the observed curve: its fitting errors fade at the rate they have in the past.
+
+    Args:
+        horizon: Like `"5d"`, `"3m"` or `"1y"`, a number of steps, or a date like `"2030-12-31"`.
+        maturities: Any, like `"6m,4y"`. By default the panel's.
+        origin: Forecast from this date, with the data up to it, in place of the last date.
+        refit: Estimate again on the data up to an earlier origin. False keeps the fit's parameters,
+            which is quick, but they have seen the future.
+        given: Yields that every path passes through, as (maturity, horizon, decimals): `[("2y", "6m", 0.03)]`.
+        measure: `"pricing"` gives scenarios free of arbitrage, from the model's curve with no fitting errors.
+        volatility: `"recent"` scales a Gaussian affine model's real-world shocks, as far as the data
+            show calm and turbulent spells. `"constant"` is the model as estimated.
+        holidays: Dates that daily forecasts skip. By default those that the panel skipped year after year.
+        draws: How many paths. Each uses one posterior draw; a fit without a posterior uses its MLE.
+        seed: By default the fit's own.
+    """
+    seed, given = check_fit(fit, seed), list(given)
+    check_choice("measure", measure, ("real-world", "pricing"))
+    check_choice("volatility", volatility, VOLATILITIES)
+    pricing, held = measure == "pricing", fit.panel.maturities
+    if pricing and given:
+        raise InputError(
+            "Conditions would bring arbitrage into pricing scenarios. Drop --given or --measure."
+        )
+    density = fit._density if origin is None else fit._density.on(history_to(fit.panel, origin, "origin"))
+    calendar = Calendar(density.panel, holidays)
+    years = held if maturities is None else parse_maturities(maturities)
+    years = np.unique(np.where((columns := locate(years, held)) < 0, years, held[columns]))
+    conditions = read_conditions(given, density, calendar) if given else None
+    steps = calendar.steps(horizon)
+    check_size(draws, max(steps, conditions.steps.max() if conditions else 0), max(len(years), len(held)))
+    fit = _as_of(fit, density.panel, refit)
+    request = _Request(
+        density=density,
+        vectors=fit._draws(draws),
+        mle=fit.mle._optima[0],
+        dates=calendar.dates(steps),
+        maturities=years,
+        conditions=conditions,
+        pricing=pricing,
+        recent=volatility == "recent" and not pricing,
+        seed=seed,
+    )
+    with threadpool_limits(1):
+        return Forecast(request)

@@ -3,6 +3,9 @@ import sys
 import threading
 
 import pytest
+from forecasting.cases import MODEL, history
+
+from bayests.estimation.fitting import fit
 
 _LONGEST_SECONDS = 240
 
@@ -28,3 +31,10 @@ def cluster(tmp_path):
             for worker in workers:
                 worker.kill()
                 worker.wait()
+
+
+@pytest.fixture(scope="session")
+def sampled():
+    """A posterior from the first 60 of `history`'s 72 months."""
+    panel = history().select(end="2004-12")
+    return fit(MODEL, panel, seed=1, starts=4, chains=2, draws=400, tune=200, progress=False)

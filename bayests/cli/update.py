@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayests.cli.data_options import with_panel
+from bayests.cli.options import Force, Json, Out, Seed, print_json
+
+if TYPE_CHECKING:
+    from bayests.data import Panel
+
+
+@with_panel
+def update(
+    panel: "Panel",
+    run: Annotated[
+        Path, typer.Option("--run", metavar="RUN", help="The run to bring up to date.", show_default=False)
+    ],
+    out: Out,
+    force: Force = False,
+    json: Json = False,
+    seed: Seed = None,
+) -> None:
+    """Add new dates to a run by reweighting its draws, and say whether a refit is due."""
+    from bayests.estimation import storage
+    from bayests.estimation.result import load
+    from bayests.forecasting import updating
+
+    storage.check_target(out, force=force)
+    old = load(run)
+    result = updating.update(old, panel, seed=seed)
+    result.fit.save(out, force=force)
+    added, end = len(result.fit.panel) - len(old.panel), f"{result.fit.panel.dates[-1]:%Y-%m-%d}"
+    if json:
+        measures = {name: getattr(result, name) for name in ("effective_draws", "pareto_k", "refit_due")}
+        print_json({"format": 1, "added": added, "end": end, **measures})
+    else:
+        typer.echo(f"Added {added} date{'' if added == 1 else 's'}; the run now ends on {end}.")
+        if old.posterior is not None:
+            verdict = "A refit is due" if result.refit_due else "No refit is needed yet"
+            typer.echo(
+                f"{verdict}: the draws are worth {result.effective_draws:.0f}, Pareto k {result.pareto_k:.2f}."
+            )
+    typer.echo(f"Saved the run in {out}.", err=True)

@@ -1,0 +1,231 @@
+"""Forecasts from past dates, each made with only the data of its day."""
+
+import logging
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayests.data import InputError, Panel
+from bayests.data.errors import check_choice
+from bayests.data.selection import When
+from bayests.estimation import fitting
+from bayests.estimation.density import Density
+from bayests.estimation.executor import Executor
+from bayests.estimation.executor_store import Piece
+from bayests.forecasting import refits, scores
+from bayests.forecasting.horizon import horizon_steps
+from bayests.forecasting.origin import draw_origin
+from bayests.forecasting.paths import VOLATILITIES, check_size, history_to
+from bayests.forecasting.scorecard import FORECASTERS, Backtest
+from bayests.models.base import Model, check_count
+
+logger = logging.getLogger(__name__)
+
+_FIRST_YEARS = 10
+_POOR_RHAT, _POOR_DIVERGENT_SHARE = 1.1, 0.05
+_last = threading.local()
+
+
+@dataclass(frozen=True)
+class _Study:
+    model: Model
+    horizons: np.ndarray
+    sample: bool
+    recent: bool
+    draws: int
+    seed: int
+
+
+class _Block(NamedTuple):
+    """The origins that share a fit, as rows of a panel that runs from their window to their last outcome."""
+
+    panel: Panel
+    origins: np.ndarray
+
+
+def _rows(panel: Panel, start: int, stop: int) -> Panel:
+    steps = panel.steps[start:stop] - panel.steps[start]
+    return replace(
+        panel,
+        dates=panel.dates[start:stop],
+        values=panel.values[start:stop],
+        steps=steps,
+        notes=(),
+        source="",
+    )
+
+
+def _density(model: Model, panel: Panel) -> Density:
+    """With the tapes of this worker's last piece, if that had the same model."""
+    known = getattr(_last, "density", None)
+    same = known and type(known.space.model) is type(model) and vars(known.space.model) == vars(model)
+    _last.density = known.on(panel) if known and same else Density(model, panel)
+    return _last.density
+
+
+def _rng(study: _Study, history: Panel, purpose: int) -> np.random.Generator:
+    """An origin's random numbers depend on its date, and not on which other origins there are."""
+    return np.random.default_rng([study.seed, history.dates[-1].toordinal(), purpose])
+
+
+def _first_optima(study: _Study, history: Panel) -> Piece:
+    return {"positions": refits.cold_starts(_density(study.model, history), _rng(study, history, 0))}
+
+
+def _forecast(study: _Study, density: Density, vectors: np.ndarray, mle: np.ndarray) -> np.ndarray:
+    """Yields by path, horizon and maturity."""
+    rng = _rng(study, density.panel, 2)
+    paths = draw_origin(density, vectors, mle, rng, recent=study.recent).simulate(study.horizons[-1], rng)
+    curve = density.space.curve(vectors)
+    return np.stack([curve(paths.factors[step - 1]) + paths.errors[step - 1] for step in study.horizons], 1)
+
+
+def _run_block(study: _Study, positions: np.ndarray, block: _Block) -> Piece:
+    panel, history = block.panel, _rows(block.panel, 0, block.origins[0] + 1)
+    density = _density(study.model, history)
+    fitted = refits.refit(density, positions, study.draws, _rng(study, history, 1), sample=study.sample)
+    future = np.pad(panel.on_grid(), ((0, study.horizons[-1]), (0, 0)), constant_values=np.nan)
+    plugged, records = np.tile(fitted.mle, (study.draws, 1)), []
+    for row in block.origins:
+        known, outcome = density.on(_rows(panel, 0, row + 1)), future[panel.steps[row] + study.horizons]
+        model = plug_in = scores.of_draws(_forecast(study, known, plugged, fitted.mle), outcome)
+        if study.sample:
+            model = scores.of_draws(_forecast(study, known, fitted.draws, fitted.mle), outcome)
+        walk = scores.of_normal(*scores.random_walk(known.panel.on_grid(), study.horizons), outcome)
+        records.append(
+            {name: [model[name], plug_in[name], walk[name]] for name in model} | {"outcome": outcome}
+        )
+    piece = {name: np.array([record[name] for record in records]) for name in records[0]}
+    return piece | {"health": np.array([fitted.rhat, fitted.divergent_share])}
+
+
+def _origins(panel: Panel, first: When | None, window: int | None, every: int, shortest: int) -> np.ndarray:
+    steps = panel.steps
+    if first is not None:
+        start = steps[len(history_to(panel, first, "first")) - 1]
+    else:
+        start = (window or min(round(_FIRST_YEARS / panel.dt), (steps[-1] + 1) // 2)) - 1
+    rows = np.unique(np.searchsorted(steps, np.arange(start, steps[-1] + 1, every)))
+    if not (rows := rows[steps[rows] + shortest <= steps[-1]]).size:
+        raise InputError(
+            f"The data end on {panel.dates[-1]:%Y-%m-%d}, before any forecast could be checked. "
+            "Choose an earlier --first (first=), a shorter --window or shorter --horizons."
+        )
+    return rows
+
+
+def _blocks(panel: Panel, origins: np.ndarray, refit: int, window: int | None, longest: int) -> list[_Block]:
+    steps, blocks = panel.steps, []
+    periods = (steps[origins] - steps[origins[0]]) // refit
+    for rows in np.split(origins, np.flatnonzero(np.diff(periods)) + 1):
+        start = int(np.searchsorted(steps, steps[rows[0]] - window, "right")) if window else 0
+        stop = int(np.searchsorted(steps, steps[rows[-1]] + longest, "right"))
+        blocks.append(_Block(_rows(panel, start, stop), rows - start))
+    return blocks
+
+
+def _warnings(pieces: list[Piece], dates: list[pd.Timestamp]) -> tuple[str, ...]:
+    rhat, divergent = np.array([piece["health"] for piece in pieces]).T
+    if not (poor := np.flatnonzero((rhat > _POOR_RHAT) | (divergent > _POOR_DIVERGENT_SHARE))).size:
+        return ()
+    return (
+        f"{len(poor)} of {len(pieces)} refits sampled poorly (R-hat above {_POOR_RHAT}, or over "
+        f"{_POOR_DIVERGENT_SHARE:.0%} of draws divergent). To see why, run `bayests fit` with "
+        f"--end {dates[poor[0]]:%Y-%m-%d}, the first of them.",
+    )
+
+
+def backtest(
+    model: Model,
+    panel: Panel,
+    horizons: str | int | Iterable[str | int] = "1m,6m,12m",
+    *,
+    first: When | None = None,
+    every: str | int | None = None,
+    refit: str | int = "1y",
+    window: str | int | None = None,
+    method: Literal["nuts", "mle"] = "nuts",
+    volatility: Literal["recent", "constant"] = "recent",
+    draws: int = 1000,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Score a model's forecasts against what happened, the plug-in forecast and the random walk.
+
+    Spans are like `"5d"`, `"6m"` or `"1y"`, or numbers of steps.
+
+    Args:
+        first: The first origin. By default after `window`, or else ten years or half the data if less.
+        every: The span between origins. By default the shortest horizon, and at most a month.
+        refit: The span between estimates. In between, the factors follow the new data.
+        window: Estimate on this span before each refit. By default on all earlier dates.
+        method: `"mle"` scores the plug-in forecast alone, which is much quicker.
+        volatility: As in `forecast`.
+        draws: Posterior draws of each refit, and paths of each forecast.
+        executor: Where the refits run. By default on local processes.
+        progress: Show a progress bar, and log notices and warnings.
+    """
+    size = fitting.checked_density(model, panel).size
+    check_choice("method", method, ("nuts", "mle"))
+    check_choice("volatility", volatility, VOLATILITIES)
+    check_count("seed", seed, 0)
+    spans = horizons.replace(",", " ").split() if isinstance(horizons, str) else horizons
+    named = {
+        horizon_steps(span, panel): str(span) for span in (spans if isinstance(spans, Iterable) else [spans])
+    }
+    if not named:
+        raise InputError("There are no horizons. Write them like 1m,6m,12m.")
+    steps = np.array(sorted(named))
+    check_size(draws, steps[-1], len(panel.maturities))
+    length = None if window is None else horizon_steps(window, panel, "window")
+    month = max(round(1 / 12 / panel.dt), 1)
+    stride = min(steps[0], month) if every is None else horizon_steps(every, panel, "span between origins")
+    origins = _origins(panel, first, length, stride, steps[0])
+    if panel.steps[origins[0]] + steps[-1] > panel.steps[-1]:
+        raise InputError(
+            f"The data end less than {named[steps[-1]]} after the first origin. "
+            "Drop that horizon, or choose an earlier --first (first=)."
+        )
+    blocks = _blocks(panel, origins, horizon_steps(refit, panel, "span between refits"), length, steps[-1])
+    samples = [_rows(block.panel, 0, block.origins[0] + 1) for block in blocks]
+    shortest = min(samples, key=len)
+    if len(shortest) < 3 or np.isfinite(shortest.values).sum() <= size:
+        raise InputError(
+            f"The sample to {shortest.dates[-1]:%Y-%m-%d} has too few dates for {model.name}: "
+            f"{len(shortest)}. Choose a later --first (first=) or a longer --window (window=)."
+        )
+    if progress:
+        logger.info("Backtesting %s from %d origins, with %d fits.", model.name, len(origins), len(blocks))
+
+    study, executor = (
+        _Study(model, steps, method == "nuts", volatility == "recent", draws, seed),
+        executor or Executor(),
+    )
+    # Every refit starts from the first sample's optima, so the refits are independent of each other.
+    (start,) = executor.map(partial(_first_optima, study), samples[:1])
+    label = "Refitting" if progress else None
+    pieces = executor.map(partial(_run_block, study, start["positions"]), blocks, progress=label)
+
+    coords = {
+        "origin": panel.dates[origins].to_numpy(),
+        "forecaster": list(FORECASTERS),
+        "horizon": [named[count] for count in steps],
+        "maturity": panel.maturities,
+    }
+    dims = {name: tuple(coords) for name in pieces[0] if name != "health"}
+    dims["outcome"] = ("origin", "horizon", "maturity")
+    records = xr.Dataset(
+        {name: (dims[name], np.concatenate([piece[name] for piece in pieces])) for name in dims},
+        {**coords, "steps": ("horizon", steps), "step": ("origin", panel.steps[origins])},
+    )
+    notes = (*(model._check_panel(panel) or ()), *_warnings(pieces, [sample.dates[-1] for sample in samples]))
+    for note in notes if progress else ():
+        logger.warning("Warning: %s", note)
+    return Backtest(model, panel, records, notes)

@@ -1,0 +1,151 @@
+"""Paths of a Gaussian affine model, given some of its future yields.
+
+Origins are resampled by how likely they make the conditions. Each path's shocks then move by the least
+amount that meets them, which gives an exact draw from the conditional law (Matheron's rule).
+"""
+
+import logging
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bayests.data import InputError, maturity_label, parse_maturities
+from bayests.data.maturities import locate
+from bayests.estimation.density import Density
+from bayests.forecasting.errors import interpolation
+from bayests.forecasting.horizon import Calendar, Horizon
+from bayests.forecasting.origin import Origin, Paths
+from bayests.forecasting.volatility import Volatility
+from bayests.models.stepping import apply_matrix
+
+logger = logging.getLogger(__name__)
+
+type Condition = tuple[str | float, Horizon, float]
+
+_FEW = 0.05  # of the paths
+
+
+class Conditions(NamedTuple):
+    maturities: np.ndarray
+    steps: np.ndarray
+    values: np.ndarray
+
+
+def read_conditions(given: Iterable[Condition], density: Density, calendar: Calendar) -> Conditions:
+    model, held, found = density.space.model, density.panel.maturities, dict[tuple[float, int], float]()
+    if not (model._affine and model._gaussian):
+        raise InputError(
+            f"Conditional forecasts need a Gaussian affine model, like afns or vasicek3, not {model.name}."
+        )
+    for condition in given:
+        if not (isinstance(condition, tuple | list) and len(condition) == 3):
+            raise InputError(
+                f'given is a list of conditions like ("2y", "6m", 0.03). It holds {condition!r}.'
+            )
+        maturity, horizon, value = condition
+        if not (isinstance(value, int | float | np.number) and abs(value) < 1):
+            raise InputError(f"A given yield is in decimals, so 3% is 0.03. Got {value!r}.")
+        years = parse_maturities([maturity])
+        (column,) = locate(years, held)
+        key = float(years[0] if column < 0 else held[column]), calendar.steps(horizon)
+        if found.setdefault(key, value) != value:
+            raise InputError(
+                f"The {maturity_label(key[0])} yield is given two values at {horizon}. Keep one."
+            )
+    maturities, steps = map(np.array, zip(*found, strict=True))
+    return Conditions(maturities, steps, np.array([*found.values()], float))
+
+
+class _Process(NamedTuple):
+    """x' = transition x + scale N(0, cov), of which condition k sees `loadings[..., k, :] @ x` at its step."""
+
+    transition: np.ndarray
+    cov: np.ndarray
+    loadings: np.ndarray
+
+    def responses(self, at: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Of each condition to the shock of each step, backwards in time."""
+        response = np.zeros_like(self.loadings)
+        for step in range(at.max(), 0, -1):
+            response = response @ self.transition + (at == step)[:, None] * self.loadings
+            yield step - 1, response
+
+    def spread(self, at: np.ndarray, volatility: Volatility) -> Any:
+        """The covariance of the conditions."""
+        return sum(volatility.scale(t)[..., None] ** 2 * (r @ self.cov @ r.mT) for t, r in self.responses(at))
+
+    def push(self, path: np.ndarray, at: np.ndarray, volatility: Volatility, force: np.ndarray) -> None:
+        pulls = {t: apply_matrix(response.mT, force) for t, response in self.responses(at)}
+        shift = np.zeros_like(path[0])
+        for t, values in enumerate(path):
+            shift = apply_matrix(self.transition, shift)
+            if t in pulls:
+                shift += volatility.scale(t) ** 2 * apply_matrix(self.cov, pulls[t])
+            values += shift
+
+
+def _setting(origin: Origin, conditions: Conditions) -> tuple[list[_Process], np.ndarray, np.ndarray]:
+    """The factors and the errors as processes, what they must add up to, and the covariance of that sum."""
+    space, law = origin.density.space, origin.law
+    system = space.system(origin.vectors)
+    curve: Any = space.curve(origin.vectors, conditions.maturities)
+    root = law.scale[..., None] * law.root
+    persistence = law.persistence[..., None] * np.eye(len(law.root))
+    processes = [
+        _Process(system.transition, system.state_cov, curve.design),
+        _Process(persistence, root @ root.mT, interpolation(origin.density, conditions.maturities).T),
+    ]
+    cov = np.sum([process.spread(conditions.steps, origin.volatility) for process in processes], 0)
+    return processes, conditions.values - curve.intercept, cov
+
+
+def _seen(processes: list[_Process], paths: Iterable[np.ndarray], at: np.ndarray) -> Any:
+    pairs = zip(processes, paths, strict=True)
+    return sum((process.loadings * path[at - 1].swapaxes(0, 1)).sum(-1) for process, path in pairs)
+
+
+def _resampled(origin: Origin, conditions: Conditions, rng: np.random.Generator) -> Origin:
+    (factors, errors), target, cov = _setting(origin, conditions)
+    variances = np.linalg.eigvalsh(cov)
+    if (variances[:, 0] <= 1e-12 * variances[:, -1]).any():
+        raise InputError(
+            "Some of the given yields decide the others in this model. Give fewer for each date."
+        )
+    at, drift = conditions.steps, origin.density.space.system(origin.vectors).state_intercept
+    gap = target - apply_matrix(
+        errors.loadings * origin.law.persistence[..., None, :] ** at[:, None], origin.error
+    )
+    for step, response in factors.responses(at):
+        gap -= apply_matrix(
+            response, drift if step else drift + apply_matrix(factors.transition, origin.state)
+        )
+    distance = (gap * np.linalg.solve(cov, gap[..., None])[..., 0]).sum(-1)
+    weights = softmax(-0.5 * (distance + np.log(variances).sum(-1)))
+    if (effective := 1 / (weights @ weights)) < _FEW * len(weights):
+        logger.warning(
+            "Warning: The model finds these conditions very unlikely, so the bands rest on about %.0f of %d "
+            "draws. Raise --draws (draws=), or give milder conditions.",
+            effective,
+            len(weights),
+        )
+    return origin.take(resample(weights, rng))
+
+
+def resample(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """As many rows as there are weights, in order, each appearing as near its due as a count can."""
+    points = (np.arange(len(weights)) + rng.random()) / len(weights)
+    return np.minimum(np.searchsorted(np.cumsum(weights), points), len(weights) - 1)
+
+
+def simulate_given(
+    origin: Origin, conditions: Conditions, steps: int, rng: np.random.Generator
+) -> tuple[Origin, Paths]:
+    origin, at = _resampled(origin, conditions, rng), conditions.steps
+    processes, target, cov = _setting(origin, conditions)
+    paths = origin.simulate(max(steps, at.max()), rng)
+    force = np.linalg.solve(cov, (target - _seen(processes, paths, at))[..., None])[..., 0]
+    for process, path in zip(processes, paths, strict=True):
+        process.push(path, at, origin.volatility, force)
+    return origin, Paths(paths.factors[:steps], paths.errors[:steps])

@@ -1,0 +1,117 @@
+"""Where paths start: draws of the parameters, factors and fitting errors on a panel's last date."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayests.estimation.density import Density
+from bayests.forecasting import errors, volatility
+from bayests.forecasting.errors import ErrorLaw
+from bayests.forecasting.volatility import Volatility
+from bayests.kalman.system import Filtered, System
+from bayests.models.stepping import apply_matrix, covariance_root
+
+_FORGOTTEN = 0.01  # the share of an old error below which it is not carried forward
+
+
+class Paths(NamedTuple):
+    """By step and path."""
+
+    factors: np.ndarray
+    errors: np.ndarray
+
+
+def expected_state(system: System, state: np.ndarray) -> np.ndarray:
+    return system.state_intercept + apply_matrix(system.transition, state)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Arrays have a row for each path. The curve at `state`, plus `error`, is the observed one."""
+
+    density: Density
+    vectors: np.ndarray
+    state: np.ndarray
+    error: np.ndarray
+    law: ErrorLaw
+    volatility: Volatility
+
+    def take(self, rows: np.ndarray) -> "Origin":
+        persistence, scale = (np.broadcast_to(part, self.error.shape)[rows] for part in self.law[:2])
+        return Origin(
+            self.density,
+            *(part[rows] for part in (self.vectors, self.state, self.error)),
+            law=ErrorLaw(persistence, scale, self.law.root),
+            volatility=Volatility(*(part[rows] for part in self.volatility)),
+        )
+
+    def simulate(self, steps: int, rng: np.random.Generator, *, pricing: bool = False) -> Paths:
+        """Under the pricing measure there are no fitting errors, which would allow arbitrage."""
+        space, state, error = self.density.space, self.state, self.error
+        stepper, system = space.stepper(self.vectors, pricing=pricing), space.system(self.vectors)
+        paths = Paths(np.empty((steps, *state.shape)), np.zeros((steps, *error.shape)))
+        scaled = not pricing and (self.volatility.ratio != 1).any()
+        for step in range(steps):
+            moved, scale = stepper.next(state, rng), self.volatility.scale(step)
+            if scaled:
+                moved += (scale - 1) * (moved - expected_state(system, state))
+            state = paths.factors[step] = moved
+            if not pricing:
+                shocks = scale * self.law.shocks(len(error), rng)
+                error = paths.errors[step] = self.law.persistence * error + shocks
+        return paths
+
+
+def _last_states(density: Density, vectors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    # Repeated rows lie side by side, and are filtered once.
+    new = np.r_[True, (vectors[1:] != vectors[:-1]).any(1)]
+    laws = [(filtered.mean[-1].copy(), filtered.cov[-1].copy()) for filtered in density.filters(vectors[new])]
+    mean, cov = map(np.array, zip(*laws, strict=True))
+    rows = np.cumsum(new) - 1
+    return mean[rows] + apply_matrix(covariance_root(cov)[rows], rng.standard_normal(mean[rows].shape))
+
+
+def draw_present(
+    density: Density, vectors: np.ndarray, law: ErrorLaw, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Factors and errors on the last date. A maturity missing there carries on from its last error."""
+    space, grid = density.space, density.panel.on_grid()
+    seen = np.isfinite(grid)
+    age = np.where(seen.any(0), seen[::-1].argmax(0), np.inf)
+    kept = np.abs(law.persistence) ** age * np.sign(law.persistence) ** np.where(seen.any(0), age, 0)
+    ages = np.unique([0, *age[np.abs(np.atleast_2d(kept)).max(0) > _FORGOTTEN]]).astype(int)
+    if len(ages) == 1:
+        states = _last_states(density, vectors, rng)[None]
+    else:
+        paths = (density.likelihood.draw_states(packed, rng) for packed in space.packed(vectors))
+        states = np.stack([path[-1 - ages] for path in paths], 1)
+    states = np.where(space.system(vectors).floor > 0, np.maximum(states, 0), states)
+    error = np.sqrt(law.variance(age)) * rng.standard_normal((len(vectors), len(age)))
+    curve = space.curve(vectors)
+    for ago, state in zip(ages, states, strict=True):
+        error += np.where(age == ago, kept * (grid[-1 - ago] - curve(state)), 0)
+    return states[0], error
+
+
+def _surprises(density: Density, vector: np.ndarray, filtered: Filtered, rho: np.ndarray) -> np.ndarray:
+    """Each step's yields less their forecast from the step before."""
+    grid, curve = density.panel.on_grid(), density.space.curve(vector)
+    expected = curve(expected_state(density.space.system(vector), filtered.mean[:-1]))
+    return grid[1:] - expected - rho * (grid - curve(filtered.mean))[:-1]
+
+
+def draw_origin(
+    density: Density, vectors: np.ndarray, mle: np.ndarray, rng: np.random.Generator, *, recent: bool
+) -> Origin:
+    """From the data in `density` alone. Residuals are measured at the parameters `mle`.
+
+    `recent` volatility applies to Gaussian affine models. In the others it moves with the state already.
+    """
+    model, (filtered,) = density.space.model, density.filters(mle[None])
+    law = errors.modelled(density, vectors) if model.noise_ar else errors.measured(density, mle, filtered)
+    size = volatility.constant(len(vectors))
+    if recent and model._affine and model._gaussian:
+        surprises = _surprises(density, mle, filtered, np.atleast_2d(law.persistence).mean(0))
+        size = volatility.recent(surprises, density.panel.dt, len(vectors), rng)
+    return Origin(density, vectors, *draw_present(density, vectors, law, rng), law, size)

@@ -1,0 +1,57 @@
+"""Lean estimates, for fitting one model to many samples."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayests.data import InputError
+from bayests.estimation import posterior
+from bayests.estimation.density import Density
+from bayests.estimation.optima import find_optima
+from bayests.estimation.search import Peak, search
+from bayests.models.starts import Starts
+
+COLD_STARTS = 24
+_FRESH_STARTS = 3  # beside the warm ones, in case another optimum has become the best
+_KEPT_OPTIMA = 3
+_CHAINS, _TUNE, _TARGET = 2, 300, 0.9
+
+
+class Estimate(NamedTuple):
+    """Parameter vectors, and how well the sampler did."""
+
+    mle: np.ndarray
+    draws: np.ndarray
+    rhat: float = np.nan
+    divergent_share: float = 0.0
+
+
+def cold_starts(density: Density, rng: np.random.Generator) -> np.ndarray:
+    """The positions of the best optima, from which fits to similar samples can start."""
+    return np.array([peak.position for peak in find_optima(density, COLD_STARTS, rng)[:_KEPT_OPTIMA]])
+
+
+def warm_optima(density: Density, positions: np.ndarray, rng: np.random.Generator) -> list[Peak]:
+    starts = Starts(density.space, density.panel)
+    fresh = [density.to_position(starts.from_data(rng)) for _ in range(_FRESH_STARTS)]
+    peaks = search(partial(density.objective, posterior=False), [*positions, *fresh], tidy=density.canonical)
+    return peaks or find_optima(density, COLD_STARTS, rng)
+
+
+def refit(
+    density: Density, positions: np.ndarray, draws: int, rng: np.random.Generator, *, sample: bool
+) -> Estimate:
+    """From the optima of another sample. Without `sample`, every draw is the MLE."""
+    optima = warm_optima(density, positions, rng)
+    best = density.to_vector(optima[0].position)
+    if not sample:
+        return Estimate(best, np.tile(best, (draws, 1)))
+    if not (modes := posterior.find_modes(density, optima[:_KEPT_OPTIMA], rng)):
+        raise InputError("The priors are zero wherever the likelihood is not. Widen them.")
+    settings = posterior.Settings(_CHAINS, max(-(-draws // _CHAINS), 10), _TUNE, _TARGET, progress=False)
+    sampled, stats = posterior.sample(density, modes[0][0], settings, rng)
+    vectors = density.space.canonical(density.to_vector(sampled))
+    health = posterior.health(vectors[..., density.space.is_free], stats)
+    rows = vectors.reshape(-1, vectors.shape[-1])
+    return Estimate(best, rows[:draws], float(health.rhat.max()), health.divergences / len(rows))

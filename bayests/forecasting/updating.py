@@ -1,0 +1,148 @@
+"""Bring a fit up to new dates by reweighting its draws."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+from scipy.special import softmax
+from threadpoolctl import threadpool_limits
+
+from bayests.data import InputError, Panel, maturity_label, timegrid
+from bayests.data.errors import listed
+from bayests.data.maturities import locate
+from bayests.estimation import checks, mle, posterior
+from bayests.estimation.density import Density
+from bayests.estimation.optima import find_optima
+from bayests.estimation.result import Fit
+from bayests.estimation.search import search
+from bayests.forecasting.conditioning import resample
+from bayests.forecasting.paths import check_fit
+
+logger = logging.getLogger(__name__)
+
+_LEAST_SHARE = 0.1  # of the draws
+_MOST_PARETO_K = 0.7
+_DUE = "A refit is due"
+
+
+@dataclass(frozen=True)
+class Update:
+    """What `update` found.
+
+    Attributes:
+        fit: On the joined data. Use it like any other, or update it again.
+        effective_draws: What the weighted draws are worth, after all updates since the last full fit.
+        pareto_k: The tail index of the weights. Above 0.7 a few draws dominate.
+        refit_due: Whether under a tenth of the draws are effective, or `pareto_k` is above 0.7.
+    """
+
+    fit: Fit
+    effective_draws: float
+    pareto_k: float
+    refit_due: bool
+
+
+def _joined(old: Panel, new: Panel) -> Panel:
+    """Where both have a yield, the new one stands."""
+    if not isinstance(new, Panel):
+        raise InputError(
+            f"update needs a Panel, not a {type(new).__name__}. Pass it through bayests.read_yields."
+        )
+    columns = locate(old.maturities, new.maturities)
+    if (columns < 0).all():
+        raise InputError(
+            f"The new data have none of the fit's maturities: {listed(map(maturity_label, old.maturities))}."
+        )
+    if len(new) > 1 and new.dt < old.dt / 1.5 and old.freq in ("weekly", *timegrid.MONTHS):
+        weekday = int(np.bincount(old.dates.day_of_week).argmax()) if old.freq == "weekly" else None
+        new = new.select(freq=old.freq, weekday=weekday)
+    values = np.where(columns < 0, np.nan, new.values[:, columns])
+    known = old.to_frame()
+    frame = (
+        pd.DataFrame(values, new.dates, known.columns)
+        .loc[old.dates[0] :]
+        .dropna(how="all")
+        .combine_first(known)
+    )
+    if len(frame) == len(known) and np.allclose(frame, known, rtol=0, atol=1e-12, equal_nan=True):
+        raise InputError(f"The data hold nothing new: the fit already runs to {old.dates[-1]:%Y-%m-%d}.")
+    dates = pd.DatetimeIndex(frame.index)
+    grid = timegrid.infer_grid(dates, old.dt)
+    if not np.array_equal(grid.steps[dates.get_indexer(old.dates[:-5])], old.steps[:-5]):
+        raise InputError(
+            f"The new dates do not continue the fit's {old.freq} ones. Select them alike, with --freq."
+        )
+    return replace(old, dates=dates, values=frame.to_numpy(), steps=grid.steps)
+
+
+def _logliks(density: Density, vectors: np.ndarray) -> np.ndarray:
+    return np.array([density.likelihood.value(packed) for packed in density.space.packed(vectors)])
+
+
+def _pareto_k(log_weights: np.ndarray) -> float:
+    try:
+        with np.errstate(all="ignore"):
+            return float(array_stats.psislw(-log_weights[np.isfinite(log_weights)])[1])
+    except ValueError:  # too few distinct draws to fit a tail to
+        return np.inf
+
+
+def _reweighted(fit: Fit, density: Density, rng: np.random.Generator) -> tuple[xr.DataTree, float, float]:
+    assert fit.posterior is not None
+    shape, rows = fit._vectors.shape, fit._vectors.reshape(-1, fit._vectors.shape[-1])
+    # Copies that an earlier update made count as one draw, or the loss from each update would be forgotten.
+    distinct, which = np.unique(rows, axis=0, return_inverse=True)
+    gain = _logliks(density, distinct) - _logliks(fit._density, distinct)
+    if not np.isfinite(gain).any():
+        raise InputError("No draw of this fit can explain the new yields. Check their units, or fit again.")
+    weights = softmax(gain[which])
+    chosen = resample(weights, rng)
+    old = fit.posterior["sample_stats"].to_dataset()
+    stats = old.map(
+        lambda values: values.copy(data=values.to_numpy().ravel()[chosen].reshape(shape[:2])), keep_attrs=True
+    )
+    tree = posterior.tree(density, rows[chosen].reshape(shape), stats, rng)
+    return tree, float(1 / (np.bincount(which, weights) ** 2).sum()), _pareto_k(gain)
+
+
+def update(fit: Fit, panel: Panel, *, seed: int | None = None) -> Update:
+    """Add new dates, or revised yields, without sampling again.
+
+    Each draw is weighted by the likelihood that it gives the news, and the draws are resampled. The MLE
+    climbs from where it was.
+
+    Args:
+        panel: The new dates, with or without the old ones. Finer data are thinned to the fit's frequency.
+        seed: By default the fit's own.
+    """
+    seed = check_fit(fit, seed)
+    density = fit._density.on(_joined(fit.panel, panel))
+    rng, tree, effective, tail, due = (
+        np.random.default_rng([seed, len(density.panel)]),
+        None,
+        np.nan,
+        np.nan,
+        False,
+    )
+    with threadpool_limits(1):
+        starts = density.to_position(fit.mle._optima[:3])
+        peaks = search(partial(density.objective, posterior=False), starts, tidy=density.canonical)
+        estimate = mle.estimate(density, peaks or find_optima(density, 8, rng))
+        if fit.posterior is not None:
+            tree, effective, tail = _reweighted(fit, density, rng)
+            due = effective < _LEAST_SHARE * fit._vectors[..., 0].size or tail > _MOST_PARETO_K
+    stale = set(checks.about_mle(fit._density, fit.mle))
+    notes = [note for note in fit.warnings if note not in stale and not note.startswith(_DUE)]
+    notes += [note for note in checks.about_mle(density, estimate) if not note.startswith("Only one start")]
+    if due:
+        notes.insert(
+            0,
+            f"{_DUE}: after reweighting for new dates, {fit._vectors[..., 0].size} draws are worth "
+            f"{effective:.0f} (Pareto k {tail:.2f}). Fit the model again on all the data.",
+        )
+        logger.warning("Warning: %s", notes[0])
+    return Update(Fit(density, estimate, tree, tuple(notes), fit.seed), effective, tail, bool(due))

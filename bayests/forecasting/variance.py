@@ -1,0 +1,39 @@
+"""Where a forecast's variance comes from."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayests.forecasting.errors import interpolation
+from bayests.forecasting.expectation import expected_value
+from bayests.forecasting.origin import Origin, draw_present, expected_state
+
+SOURCES = ("parameters", "state", "shocks", "noise")
+
+
+def split(
+    origin: Origin, factors: np.ndarray, maturities: np.ndarray, rng: np.random.Generator, *, pricing: bool
+) -> Iterator[np.ndarray]:
+    """For each step of the simulated `factors`, variances by maturity and source.
+
+    By the law of total variance, conditioning on the parameters, then the present, then the factors' path.
+    A second draw of the present for the same parameters tells the first two apart.
+    """
+    density, vectors, law, space = origin.density, origin.vectors, origin.law, origin.density.space
+    system = space.dynamics(vectors, space.dt, pricing=True) if pricing else space.system(vectors)
+    curve, weights = space.curve(vectors, maturities), interpolation(density, maturities) * (not pricing)
+    twin = draw_present(density, vectors, law, rng)
+    state, error = np.stack([origin.state, twin[0]]), np.stack([origin.error, twin[1]])
+    cov = None if space.model._affine else np.zeros_like(system.state_cov)
+    noise, uncertain = np.zeros_like(origin.error), np.ptp(vectors, axis=0).any()
+    for step, simulated in enumerate(factors):
+        state, error = expected_state(system, state), law.persistence * error
+        noise = law.persistence * noise + origin.volatility.scale(step) * law.shocks(len(noise), rng)
+        if cov is not None:
+            cov = system.transition @ cov @ system.transition.mT + system.state_cov
+        clean = expected_value(curve, state, cov, nodes=16)
+        means = clean + error @ weights
+        present = ((means[0] - means[1]) ** 2).mean(0) / 2
+        parameters = np.maximum(means.mean(0).var(0) - present / 2, 0) * uncertain
+        shocks = ((curve(simulated) - clean[0]) ** 2).mean(0)
+        yield np.stack([parameters, present, shocks, ((noise @ weights) ** 2).mean(0)], -1)

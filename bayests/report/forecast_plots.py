@@ -1,0 +1,101 @@
+"""The forecast fan, term premia and a portfolio's profits."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayests.data import maturity_label, parse_maturities
+from bayests.data.maturities import Maturities, locate, positions
+from bayests.forecasting.paths import Forecast
+from bayests.forecasting.portfolio import Risk
+from bayests.report.style import BLUE, INK, PALETTE, date_axis, grid, spread
+
+ORANGE = PALETTE[1]
+
+
+def _fan(ax: Any, bands: pd.DataFrame, plug_in: pd.DataFrame | None) -> None:
+    for low, high, label, alpha in (("q05", "q95", "90%", 0.2), ("q25", "q75", "50%", 0.35)):
+        if len(bands) > 1:
+            ax.fill_between(
+                bands.index, bands[low], bands[high], color=BLUE, alpha=alpha, linewidth=0, label=label
+            )
+        else:
+            ax.vlines(bands.index, bands[low], bands[high], color=BLUE, alpha=alpha, linewidth=8, label=label)
+    ax.plot(bands.index, bands["q50"], color=BLUE, marker="o" if len(bands) == 1 else "", label="median")
+    if plug_in is not None:
+        style = {"color": ORANGE, "linewidth": 1, "linestyle": "--", "marker": "_" if len(bands) == 1 else ""}
+        ax.plot(plug_in.index, plug_in["q05"], label="plug-in 90%", **style)
+        ax.plot(plug_in.index, plug_in["q95"], **style)
+
+
+def plot_forecast(forecast: Forecast, maturities: Maturities | None = None) -> Figure:
+    """The median with 50% and 90% bands, after recent history. By default for three maturities."""
+    panel, table = forecast.history, 100 * forecast.to_frame()
+    plugged = 100 * forecast.plug_in.to_frame() if forecast._sampled else None
+    available = forecast.draws["maturity"].to_numpy()
+    chosen = spread(len(available), 3)
+    if maturities is not None:
+        chosen = positions(parse_maturities(maturities), available, "The forecast")
+    figure, axes = grid(1, len(chosen), (max(3.4 * len(chosen), 6), 3.6), sharey=True)
+    recent = slice(-max(3 * forecast.draws.sizes["date"], 24), None)
+    for years, column, ax in zip(
+        available[chosen], locate(available[chosen], panel.maturities), axes, strict=True
+    ):
+        bands, plug_in = (t if t is None else t.xs(years, level="maturity") for t in (table, plugged))
+        if column >= 0:
+            ax.plot(
+                panel.dates[recent],
+                100 * panel.values[recent, column],
+                color=INK,
+                linewidth=1,
+                label="observed",
+            )
+        _fan(ax, bands, plug_in)  # type: ignore[arg-type]
+        ax.set_title(f"{maturity_label(years)} yield")
+        date_axis(ax)
+    axes[0].set_ylabel("%")
+    axes[0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def plot_term_premium(parts: pd.DataFrame) -> Figure:
+    """What `term_premium` returns, with its 90% bands."""
+    figure, (rates, premium) = grid(2, 1, (10, 5.5), sharex=True)
+    lines = [
+        (rates, "yield", "fitted yield", INK),
+        (rates, "expected", "mean expected short rate", BLUE),
+        (premium, "premium", "term premium", ORANGE),
+    ]
+    premium.axhline(0, color=INK, linewidth=0.6)
+    for ax, name, label, color in lines:
+        part = 100 * parts[name]
+        ax.fill_between(part.index, part["q05"], part["q95"], color=color, alpha=0.22, linewidth=0)
+        ax.plot(part.index, part["mean"], color=color, linewidth=1, label=label)
+        ax.set_ylabel("%")
+        ax.legend(frameon=False, fontsize="small")
+    maturity = f"{maturity_label(parts.attrs['maturity'])} " if "maturity" in parts.attrs else ""
+    rates.set_title(f"The {maturity}yield as expectations and premium, with 90% bands")
+    date_axis(premium)
+    return figure
+
+
+def plot_risk(risk: Risk, level: float = 0.99) -> Figure:
+    """The distribution of profits, with the value at risk and the expected shortfall."""
+    figure, (ax,) = grid(1, 1, (7, 3.8))
+    losses = {
+        "value at risk": risk.value_at_risk(level),
+        "expected shortfall": risk.expected_shortfall(level),
+    }
+    # A portfolio held to maturity may have one outcome, give or take rounding.
+    ax.hist(risk.profits, 60 if np.ptp(risk.profits) > 1e-9 * abs(risk.value) else 1, color=BLUE, alpha=0.5)
+    for (name, loss), color in zip(losses.items(), (ORANGE, PALETTE[4]), strict=True):
+        ax.axvline(-loss, color=color, label=f"{100 * level:g}% {name}: {loss:,.2f}")
+    ax.set(
+        title=f"Profit by {risk.date:%Y-%m-%d} on a value of {risk.value:,.2f}",
+        xlabel="profit",
+        ylabel="paths",
+    )
+    ax.legend(frameon=False, fontsize="small")
+    return figure
