@@ -23,12 +23,19 @@ def _stress(text: str) -> "Stress":
 
 
 def _from_study(
-    run: Path, date: str | None, posterior: bool, stochastic: bool, seed: int
+    run: Path, date: str | None, posterior: bool, stochastic: bool, real_horizon: str | None, seed: int
 ) -> tuple["HullWhite", "StochasticVolatility | None"]:
-    from bayests.recalibration import HullWhite, load
+    from bayests.recalibration import HullWhite, grid, load
 
     study = load(run)
     model, process = study.rolling.model(date), None
+    window = study.rolling.estimates.attrs["window"]
+    if real_horizon and grid.steps_in(real_horizon, model.parameters.step) > window:
+        typer.echo(
+            f"Warning: The price of risk comes from one window of {window} steps, so these scenarios carry "
+            f"its trend on for {real_horizon}. For long real-world scenarios, start from `bayests fit`.",
+            err=True,
+        )
     if posterior:
         model = HullWhite.from_fit(study.rolling.posterior(date, seed=seed), curve=model.curve)
     if stochastic:
@@ -77,7 +84,8 @@ def scenarios(
     seed = secrets.randbelow(2**31) if seed is None else seed
     stressed, volatility = _stress(stress) if stress else None, None
     if studies.holds_study(run):
-        model, volatility = _from_study(run, date, posterior, stochastic, seed)
+        real_horizon = horizon if measure == "real" else None
+        model, volatility = _from_study(run, date, posterior, stochastic, real_horizon, seed)
     elif stochastic or posterior or date:
         raise InputError(
             f"--stochastic, --posterior and --date need a run of `bayests crc`, and {run} is not one."

@@ -232,9 +232,7 @@ def load(path: str | PathLike[str]) -> Study:
             pd.DatetimeIndex(dates), years, values, about["dt"], about["freq"], steps, (), about["source"]
         )
         rolling = Rolling(panel, arrays["estimates"].to_dataset(), tuple(about["notes"]))
-        table = pd.read_csv(
-            folder / (name := _RETURNS), parse_dates=["date", "end"], float_precision="round_trip"
-        )
+        table = pd.read_csv(folder / (name := _RETURNS), parse_dates=["date", "end"])
         returns = table.set_index(["volatility", "date"])
         backtest.coverage(returns)
     except (KeyError, OSError, TypeError, ValueError) as error:
