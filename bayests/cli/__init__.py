@@ -1,12 +1,19 @@
 """The `bayests` command: argument parsing and printing only. Commands import what they need when run."""
 
+import importlib
 import os
 import sys
 from typing import Annotated
 
 import typer
 
-from bayests.cli import calibrate, compare, crc, data, demo, fit, forecast, models, price, scenarios, simulate
+# Each is the function of that name in the module of that name.
+_COMMANDS = {
+    "Start": ["demo", "data", "models", "simulate"],
+    "Estimate": ["fit", "identify", "report", "compare", "calibrate", "update"],
+    "Look ahead": ["forecast", "backtest", "premium", "shadow", "risk"],
+    "Value": ["price", "scenarios", "crc"],
+}
 
 app = typer.Typer(
     help="Bayesian estimation of interest-rate term-structure models.",
@@ -15,20 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    demo.demo,
-    data.data,
-    fit.fit,
-    forecast.forecast,
-    compare.compare,
-    price.price,
-    calibrate.calibrate,
-    scenarios.scenarios,
-    crc.crc,
-    simulate.simulate,
-    models.models,
-):
-    app.command()(command)
+for panel, names in _COMMANDS.items():
+    for name in names:
+        app.command(rich_help_panel=panel)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
 
 
 def _print_version(asked: bool) -> None:

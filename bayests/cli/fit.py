@@ -29,15 +29,10 @@ def fit_and_save(model: "Model", panel: "Panel", out: Path, force: bool, **setti
         typer.echo(f"Saved the MLE in {out}.", err=True)
         raise typer.Exit(130)
 
-    from bayests.forecasting.paths import forecast
-    from bayests.report import plots
+    from bayests.report.page import FILE_NAME, write_report
 
-    plots.plot_curves(result).savefig(out / "curves.png")
-    plots.plot_factors(result).savefig(out / "factors.png")
-    plots.plot_forecast(forecast(result, max(1, min(round(1 / panel.dt), 260)), draws=1000)).savefig(
-        out / "forecast.png"
-    )
-    typer.echo(f"Saved the run and its plots in {out}.", err=True)
+    write_report(result, out / FILE_NAME)
+    typer.echo(f"Saved the run in {out}. Open {out / FILE_NAME} in a browser.", err=True)
     return result
 
 
@@ -49,7 +44,9 @@ def fit(
     out: Out,
     force: Force = False,
     seed: Seed = None,
-    method: Annotated[Literal["nuts", "mle"], _option("mle stops before sampling.")] = "nuts",
+    method: Annotated[
+        Literal["nuts", "laplace", "mle"], _option("mle stops before sampling; laplace approximates it.")
+    ] = "nuts",
     search: Annotated[
         Literal["multistart", "global"], _option("global adds an evolutionary search.")
     ] = "multistart",

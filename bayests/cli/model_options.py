@@ -71,6 +71,12 @@ def build_model(
     iterations: Annotated[
         int | None, _option(metavar="N", text="Quadratic, Black: linearisations for each date.")
     ] = None,
+    tendency: Annotated[
+        bool, _option("--tendency", text="Black: as --coupled, but the second adds no rate.")
+    ] = False,
+    resolution: Annotated[
+        float | None, _option(metavar="X", text="Black: multiplies the grid's nodes and steps.")
+    ] = None,
     fix: Annotated[
         list[str] | None, _option(metavar="NAME=VALUE", text="Fix a parameter, like lam=0. Repeatable.")
     ] = None,
@@ -95,6 +101,8 @@ def build_model(
         "coupled": coupled or None,
         "powers": powers or None,
         "iterations": iterations,
+        "tendency": tendency or None,
+        "resolution": resolution,
         "noise": noise,
         "noise_ar": noise_ar or None,
         "exact": exact,

@@ -97,7 +97,7 @@ class _Problem:
     def __call__(self, priced: np.ndarray) -> np.ndarray:
         try:
             errors = 1e4 * self.solve(priced)[1][self.seen]
-        except np.linalg.LinAlgError:
+        except (InputError, np.linalg.LinAlgError):
             errors = np.full(self.seen.sum(), np.nan)
         return np.where(np.abs(errors) < _FAILED, errors, _FAILED)
 

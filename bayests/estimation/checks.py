@@ -88,6 +88,7 @@ def about_mle(density: Density, mle: MLE) -> Iterator[str]:
             f"The Hessian is singular or indefinite in {listing(flat)}: the data do not pin them down "
             "separately, so they have no standard errors and the prior decides them. Fix one or more of them."
         )
+    yield from space.model._check_states(space.curve(vectors[0]), density.states(vectors[0]))
     white = len(density.panel) >= 30 and not space.model.noise_ar
     if white and (rho := persistence(density.residuals(vectors[0]))) > _PERSISTENT:
         cure = (

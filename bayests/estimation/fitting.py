@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayests.data import InputError, Panel
-from bayests.estimation import checks, mle, posterior
+from bayests.estimation import checks, laplace, mle, posterior
 from bayests.estimation.density import Density
 from bayests.estimation.executor import Executor
 from bayests.estimation.optima import find_optima
@@ -45,20 +45,25 @@ def checked_density(model: Model, panel: Panel) -> Density:
 
 
 def _with_posterior(
-    result: Fit, optima: list[Peak], settings: posterior.Settings, rng: np.random.Generator
+    result: Fit, optima: list[Peak], method: str, settings: posterior.Settings, rng: np.random.Generator
 ) -> Fit:
     density = result._density
     modes = posterior.find_modes(density, optima, rng)
     if not modes:
         note = "The priors are zero wherever the likelihood is not, so there is no posterior. Widen them."
         return result._with(None, [note])
-    positions, stats = posterior.sample(density, modes[0][0], settings, rng)
+    if method == "nuts" and (delay := laplace.slow_nuts(density, modes[0][0], settings)):
+        logger.warning(delay)
+    positions, stats = (laplace if method == "laplace" else posterior).sample(
+        density, modes[0][0], settings, rng
+    )
     vectors = density.space.canonical(density.to_vector(positions))
-    health = posterior.health(vectors[..., density.space.is_free], stats)
-    notes = [
-        *checks.about_sampling(density.space, health, settings.chains, settings.draws),
-        *checks.about_modes(density, modes, positions),
-    ]
+    if method == "laplace":
+        notes = list(laplace.notes(stats))
+    else:
+        health = posterior.health(vectors[..., density.space.is_free], stats)
+        notes = list(checks.about_sampling(density.space, health, settings.chains, settings.draws))
+    notes += checks.about_modes(density, modes, positions)
     return result._with(posterior.tree(density, vectors, stats, rng), notes)
 
 
@@ -66,7 +71,7 @@ def fit(
     model: Model,
     panel: Panel,
     *,
-    method: Literal["nuts", "mle"] = "nuts",
+    method: Literal["nuts", "laplace", "mle"] = "nuts",
     seed: int | None = None,
     search: Literal["multistart", "global"] = "multistart",
     starts: int = 24,
@@ -82,7 +87,8 @@ def fit(
     Ctrl-C during sampling returns the fit with its MLE alone.
 
     Args:
-        method: `"mle"` stops before sampling.
+        method: `"mle"` stops before sampling. `"laplace"` replaces NUTS with an approximation
+            corrected by importance sampling, for models on which NUTS would take hours.
         seed: The same seed gives the same result on one machine. `Fit.seed` records one drawn for you.
         search: `"global"` adds an evolutionary search, whose best members become starting points.
         starts: Starting points of the search. Up to three more rounds follow, until three starts agree.
@@ -91,8 +97,8 @@ def fit(
         executor: Where the starts run.
         progress: Show progress bars, and log notices and the fit's warnings.
     """
-    if method not in ("nuts", "mle"):
-        raise InputError(f'method must be "nuts" or "mle", not {method!r}.')
+    if method not in ("nuts", "laplace", "mle"):
+        raise InputError(f'method must be "nuts", "laplace" or "mle", not {method!r}.')
     if search not in ("multistart", "global"):
         raise InputError(f'search must be "multistart" or "global", not {search!r}.')
     seed = secrets.randbelow(2**31) if seed is None else seed
@@ -120,11 +126,11 @@ def fit(
             (*(model._check_panel(panel) or ()), *checks.about_mle(density, estimate)),
             int(seed),
         )
-        if method == "nuts":
+        if method != "mle":
             try:
-                say("Log-likelihood %.2f. Sampling %d chains of %d draws.", estimate.loglik, chains, draws)
+                say("Log-likelihood %.2f. Sampling %d draws.", estimate.loglik, chains * draws)
                 settings = posterior.Settings(chains, draws, tune, target_accept, progress)
-                result = _with_posterior(result, optima, settings, sampling_rng)
+                result = _with_posterior(result, optima, method, settings, sampling_rng)
             except KeyboardInterrupt:
                 result = result._with(None, [INTERRUPTED])
     if progress:

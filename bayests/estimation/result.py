@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayests.data import InputError, Panel
-from bayests.estimation import posterior, storage, tables
+from bayests.estimation import laplace, posterior, storage, tables
 from bayests.estimation.density import Density
 from bayests.estimation.mle import MLE
 from bayests.models import files
@@ -67,14 +67,21 @@ class Fit:
             self._vectors[..., self._density.space.is_free], self.posterior["sample_stats"]
         )
 
+    @property
+    def _chained(self) -> bool:
+        """Whether the draws are Markov chains, for which R-hat and ESS have a meaning."""
+        return self.posterior is not None and not laplace.is_used(self.posterior["sample_stats"])
+
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter, in decimals: the MLE beside the posterior and its 90% interval."""
         space = self._density.space
         columns = {"mle": self.mle._optima[0, space.is_free], "se": np.sqrt(np.diag(self.mle.cov))}
         if self.posterior is not None:
-            draws, health = self._vectors[..., space.is_free].reshape(-1, len(space.free)), self._health
+            draws = self._vectors[..., space.is_free].reshape(-1, len(space.free))
             low, high = np.quantile(draws, [0.05, 0.95], axis=0)
             columns |= {"mean": draws.mean(0), "sd": draws.std(0, ddof=1), "q05": low, "q95": high}
+        if self._chained:
+            health = self._health
             columns |= {"ess_bulk": health.ess_bulk, "ess_tail": health.ess_tail, "r_hat": health.rhat}
         return pd.DataFrame(columns, pd.Index([element.label for element in space.free], name="parameter"))
 
@@ -119,8 +126,10 @@ class Fit:
             draws = space.values(self._vectors)
             sampled = {
                 "draws": self._vectors[..., 0].size,
-                "max_rhat": self._health.rhat.max(),
-                "min_ess_bulk": self._health.ess_bulk.min(),
+                "sampler": self.posterior["sample_stats"].attrs["sampler"],
+                "max_rhat": self._health.rhat.max() if self._chained else None,
+                "min_ess_bulk": self._health.ess_bulk.min() if self._chained else None,
+                "pareto_k": self.posterior["sample_stats"].attrs.get("pareto_k"),
                 "divergences": self._health.divergences,
                 "mean": {name: values.mean((0, 1)) for name, values in draws.items()},
                 "sd": {name: values.std((0, 1), ddof=1) for name, values in draws.items()},
@@ -147,6 +156,9 @@ class Fit:
         )
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return tables.html_page(self)
 
     def __reduce__(self) -> Any:
         """Kernels are reached by address, which another process cannot use."""

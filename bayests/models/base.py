@@ -287,6 +287,10 @@ class Model(ABC):
         """Warnings if the model is unsuited to these yields."""
         return None
 
+    def _check_states(self, curve: Curve, states: np.ndarray) -> list[str]:
+        """Warnings about how well the MLE's curve is computed at its filtered states."""
+        return []
+
     def _remarks(self, draws: Mapping[str, np.ndarray], sampled: bool) -> list[str]:
         """What a reader of a fit should know. `draws` has a row for each draw, or one for the MLE."""
         return []

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bayests.data import InputError
 from bayests.models.base import Model
+from bayests.models.black import Black
 from bayests.models.cir import CIR
 from bayests.models.discrete_affine import FORMS, DiscreteAffine
 from bayests.models.discrete_vasicek import DiscreteVasicek
@@ -63,6 +64,13 @@ FAMILIES = {
         "Realdon's quadratic Gaussian models, with a floor on rates",
         _one_of(QUADRATIC_FORMS),
         lambda form: {"form": form.upper()},
+    ),
+    "black": Family(
+        Black,
+        "blackN",
+        "Black's shadow-rate model with N floored factors, 1 to 3",
+        r"black(\d+)",
+        lambda n: {"factors": int(n)},
     ),
     "afns": Family(AFNS, "afns", "arbitrage-free Nelson-Siegel", "afns"),
     "dns": Family(DNS, "dns", "dynamic Nelson-Siegel", "dns"),

@@ -77,8 +77,9 @@ def stable_chart(name: str, n: int) -> Chart:
     def forward(z: Any, p: Values) -> tuple[Any, Any]:
         precision, log_jacobian = _positive_definite(z[:triangle], n)
         half = pt.zeros((n, n), "float64")[below].set(z[triangle:])
-        speeds = (np.eye(n) / 2 + half - half.T) @ precision
-        # The Jacobian is that of A -> speeds A + A speeds' on skew matrices.
+        turn = np.eye(n) / 2 + half - half.T
+        speeds = turn @ precision
+        # The Jacobian is det(turn) times that of A -> (speeds A + A speeds') / 2 on skew matrices.
         (i, j), (k, q), eye = np.array(below)[:, :, None], np.array(below)[:, None, :], np.eye(n)
         on_skew = (
             speeds[i, k] * eye[j, q]
@@ -87,7 +88,9 @@ def stable_chart(name: str, n: int) -> Chart:
             - speeds[j, k] * eye[i, q]
         )
         root = pt.linalg.cholesky(covariance(p))
-        return (root @ speeds @ pt.linalg.inv(root))[*cells], log_jacobian + pt.log(pt.linalg.det(on_skew))
+        return (root @ speeds @ pt.linalg.inv(root))[*cells], log_jacobian + pt.log(
+            pt.linalg.det(turn) * pt.linalg.det(on_skew / 2)
+        )
 
     def inverse(p: Values) -> Any:
         root = pt.linalg.cholesky(covariance(p))

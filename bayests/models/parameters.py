@@ -82,6 +82,8 @@ class Block:
     def elements_of(self, value: Any) -> np.ndarray:
         """Check a user's array and list it by element. A scalar stands for every element."""
         try:
+            if np.asarray(value).dtype.kind in "bSU":
+                raise TypeError(value)
             array = np.asarray(value, float)
         except (TypeError, ValueError):
             raise InputError(f"{self.name} must be numbers, not {value!r}.") from None
@@ -179,6 +181,8 @@ class _Settings:
             if "[" in key and np.ndim(value):
                 raise InputError(f"{key} must be fixed at one number, not {value!r}.")
             values = block.elements_of(value)
+            if np.isnan(values).all():
+                raise InputError(f"{key} cannot be fixed at {value!r}. Give a number.")
             for element, declared, number in zip(elements, self.targets(key)[1], values, strict=False):
                 # One number for a whole vector leaves alone what the family itself has fixed.
                 if np.isnan(number) or (
@@ -193,6 +197,8 @@ class _Settings:
     def set_priors(self, settings: Mapping[str, Any]) -> None:
         for key, value, block, elements in self.each(settings):
             texts = np.array(value, object)
+            if all(element.fixed is not None for element in self.targets(key)[1]):
+                raise InputError(f"{key} is fixed by the model itself, so it takes no prior. See raw=True.")
             if texts.ndim and ("[" in key or texts.shape != block.shape):
                 raise InputError(f"Give {key} one prior, or one for each of its elements, not {value!r}.")
             for element in elements:

@@ -71,7 +71,7 @@ def _prior(block: Block, centre: np.ndarray) -> Any:
 
     def random(_: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:
         batch = tuple(size or ())
-        return restrictions.draw(block, rng, int(np.prod(batch)))[:, is_free].reshape(*batch, *shape)
+        return restrictions.draw(block, rng, int(np.prod(batch)))[:, is_free].reshape(batch + shape)
 
     axes = ",".join("ab"[: len(shape)])
     free = _custom(

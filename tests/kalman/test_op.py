@@ -1,0 +1,105 @@
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from oracles import dense_loglik, random_system, simulate, slope
+from scipy import stats
+
+import bayests as bt
+
+pytestmark = pytest.mark.filterwarnings("error:Numba will use object mode")
+
+
+@pytest.fixture(scope="module")
+def case():
+    rng = np.random.default_rng(2)
+    s = random_system(rng, 5, 2)
+    return s, dict(list(s._asdict().items())[:8]), simulate(rng, s, 12, 0.2)
+
+
+@pytest.mark.parametrize("mode", ["NUMBA", "FAST_COMPILE"])
+def test_value_and_every_gradient_with_sizes_unknown_to_the_graph(case, mode):
+    s, matrices, y = case
+    arrays = {"y": y, **matrices}
+    symbols = {name: pt.tensor(name, shape=(None,) * array.ndim) for name, array in arrays.items()}
+    loglik = 3 * bt.kalman_loglik(**symbols)
+    function = pytensor.function(
+        list(symbols.values()), [loglik, *pt.grad(loglik, list(symbols.values()))], mode=mode
+    )
+    value, *gradients = function(**arrays)
+    assert value == pytest.approx(3 * dense_loglik(s, y), rel=1e-10)
+    for (name, array), gradient in zip(arrays.items(), gradients, strict=True):
+        direction = np.random.default_rng(0).normal(size=array.shape) * np.nanmax(np.abs(array))
+        direction = direction + direction.T if name.endswith("cov") else direction
+
+        def dense(x, name=name):
+            return dense_loglik(s, x) if name == "y" else dense_loglik(s._replace(**{name: x}), y)
+
+        assert (gradient * direction).sum() == pytest.approx(
+            3 * slope(dense, array, direction, 1e-4), rel=1e-6
+        )
+    with pytest.raises(ValueError, match="transition must have shape"):
+        function(**arrays | {"transition": np.eye(3)})
+
+
+def test_gradient_in_the_data_on_the_fast_path(case):
+    s, matrices, y = case
+    shift = pt.dscalar()
+    gradient = pt.grad(bt.kalman_loglik(pt.as_tensor(y) + shift * np.arange(5), **matrices), shift)
+    expected = slope(lambda x: dense_loglik(s, x), y, np.arange(5), 1e-5)
+    assert gradient.eval({shift: 0.0}, mode="FAST_COMPILE") == pytest.approx(expected, rel=1e-7)
+
+
+def test_masked_cells_are_missing(case):
+    s, matrices, y = case
+    masked = np.ma.array(np.nan_to_num(y, nan=9), mask=np.isnan(y))
+    assert bt.kalman_loglik(masked, **matrices).eval(mode="FAST_COMPILE") == pytest.approx(dense_loglik(s, y))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"y": np.zeros(4)}, "For one series use"),
+        ({"y": np.full((3, 5), np.inf)}, "infinite"),
+        ({"design": np.ones((2, 5))}, "design must have shape"),
+        ({"noise_sd": np.eye(5)}, "noise_sd must have shape"),
+        ({"state_cov": np.ones(2)}, "state_cov must have shape"),
+    ],
+)
+def test_bad_shapes_are_named(case, change, message):
+    with pytest.raises(ValueError, match=message):
+        bt.kalman_loglik(**{"y": case[2], **case[1], **change})
+
+
+def level_model(case):
+    """Linear in its one parameter, so the posterior is a known normal."""
+    _, matrices, y = case
+    with pm.Model() as model:
+        level = pm.Normal("level", 0, 0.01)
+        pm.Potential(
+            "y", bt.kalman_loglik(y, **matrices | {"obs_intercept": matrices["obs_intercept"] + level})
+        )
+    return model
+
+
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+def test_sampling_a_users_model(case, sampler):
+    s, _, y = case
+    grid = np.array([-0.01, 0, 0.01])
+    logp = [dense_loglik(s._replace(obs_intercept=s.obs_intercept + x), y) for x in grid]
+    a, b, _ = np.polyfit(grid, logp + stats.norm.logpdf(grid, 0, 0.01), 2)
+    with level_model(case):
+        trace = pm.sample(
+            1000, tune=300, chains=2, cores=1, nuts_sampler=sampler, random_seed=1, progressbar=False
+        )
+    draws, sd = trace["posterior"]["level"].to_numpy(), np.sqrt(-0.5 / a)
+    assert draws.mean() == pytest.approx(-b / (2 * a), abs=0.15 * sd)
+    assert draws.std() == pytest.approx(sd, rel=0.1)
+
+
+def test_a_jax_sampler_is_told_what_to_use(case):
+    import nutpie
+
+    with pytest.raises(NotImplementedError, match=r'JAX cannot trace it.*nuts_sampler="nutpie"'):
+        nutpie.compile_pymc_model(level_model(case), backend="jax")

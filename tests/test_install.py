@@ -1,0 +1,68 @@
+"""The package away from its checkout, and its kernel cache."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[1]
+LOGLIK = """
+import logging, numpy as np, bayests
+from bayests.kalman.likelihood import Likelihood
+print(bayests.__file__, Likelihood(np.ones((3, 1)), 1).value(np.array([0, 1, 1, 0, 0, 1, 0, 1, 0, 0.0])))
+"""
+EXPECTED = -1.5 * (2.5310242469692907 + 0.5)  # three draws of N(0, 2), each equal to 1
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, capture_output=True, text=True, **options)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_fits(source, tmp_path):
+    """The dependencies are borrowed from this environment; its editable bayests is not."""
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    python = tmp_path / "env/bin/python"
+    site = run(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").stdout.strip()
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+        (target,) = tmp_path.glob("*.whl")
+    run(python, "-m", "pip", "install", "--no-deps", target)
+    Path(site, "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    assert run(python, "-c", "import bayests; print(bayests.__file__)", cwd=tmp_path).stdout.startswith(site)
+
+    bayests = tmp_path / "env/bin/bayests"
+    assert "Compiling" in run(bayests, "demo", cwd=tmp_path).stderr
+    (tmp_path / "y.csv").write_text(run(bayests, "simulate", "--seed", "1", cwd=tmp_path).stdout)
+    assert "Compiling" not in run(bayests, "fit", "y.csv", "--out", "run", cwd=tmp_path).stderr
+    assert (tmp_path / "run/report.html").exists()
+
+
+def test_the_cache_survives_a_race_a_read_only_install_and_an_upgrade(tmp_path):
+    shutil.copytree(ROOT / "bayests", tmp_path / "bayests", ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in its place makes the cache folder unwritable for root too.
+    (tmp_path / "bayests/kalman/__pycache__").touch()
+    home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    options = {"cwd": tmp_path, "env": os.environ | home, "text": True}
+
+    def outcome(process):
+        out, err = process.communicate()
+        assert out.startswith(str(tmp_path)), err
+        return float(out.split()[-1]), "Compiling" in err
+
+    def start():
+        return subprocess.Popen(
+            [sys.executable, "-c", LOGLIK], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options
+        )
+
+    assert [outcome(process)[0] for process in [start(), start()]] == pytest.approx([EXPECTED] * 2)
+    assert outcome(start()) == (pytest.approx(EXPECTED), False)
+    source = tmp_path / "bayests/kalman/recursion.py"
+    source.write_text(source.read_text().replace("half_logdet = ", "half_logdet = 1 + "))
+    assert outcome(start()) == (pytest.approx(EXPECTED + 3), True)
