@@ -1,0 +1,46 @@
+# Each target does its own set-up. To choose the interpreter: make PYTHON=/path/to/python3.12
+VENV ?= .venv
+BIN := $(VENV)/bin
+PEERS := .venv-peers
+# One BLAS thread for each process, or parallel tests and chains fight over the cores.
+SERIAL := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test test-slow lint bench notebooks
+
+demo: $(VENV)/.examples
+	$(BIN)/bayests demo
+
+test: $(VENV)/.dev
+	$(SERIAL) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(VENV)/.dev
+	$(SERIAL) $(BIN)/pytest -m slow
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(PEERS)/.peers $(VENV)/.examples
+	$(SERIAL) $(PEERS)/bin/python benchmarks/likelihood.py
+	$(BIN)/python benchmarks/whole_fit.py
+
+notebooks: $(VENV)/.notebooks
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+%/bin/python:
+	"$$(sh scripts/find-python.sh $(PYTHON))" -m venv $* || { rm -rf $*; exit 1; }
+
+$(VENV)/.examples: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[examples]"
+	touch $@
+
+$(VENV)/.dev $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[examples,$*]"
+	touch $@
+
+# pymc-extras pins an older PyMC, so the peers get an environment of their own.
+$(PEERS)/.peers: benchmarks/peers.txt | $(PEERS)/bin/python
+	$(PEERS)/bin/python -m pip install --quiet --requirement $<
+	touch $@
