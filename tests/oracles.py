@@ -39,7 +39,9 @@ def simulate(rng, s, dates, missing=0.0):
 
 
 def dense_law(s, y):
-    """All states and observed cells as one normal vector: state mean, state cov, cell mean, cell cov, cross."""
+    """All states and observed cells as one normal vector: state mean, state cov, cell mean, cell
+    cov, cross.
+    """
     dates, n = len(y), len(s.transition)
     means, cov = [s.initial_mean], np.zeros((dates, n, dates, n))
     cov[0, :, 0] = s.initial_cov

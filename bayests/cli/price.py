@@ -1,4 +1,4 @@
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -26,10 +26,10 @@ def price(
     """Price a bond, bond option, cap or floor on a run's last date."""
     from bayests.pricing import valuation
 
-    terms = {"maturity": maturity, "expiry": expiry, "strike": strike, "tenor": tenor}
+    terms: dict[str, Any] = {"maturity": maturity, "expiry": expiry, "strike": strike, "tenor": tenor}
     result = valuation.price(
         load_run(run), instrument, **terms, match_curve=match_curve, paths=paths, seed=seed
-    )  # type: ignore[arg-type]
+    )
     if json:
         assert result.optima is not None
         names = ("description", "strike", "value", "standard_error", "interval")

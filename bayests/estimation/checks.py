@@ -80,7 +80,8 @@ def about_mle(density: Density, mle: MLE) -> Iterator[str]:
         places = [_which_bound(space, e, vectors[0]) for e in space.free if e.label in at_bound]
         unknown = [label for label in mle.cov.index[np.isnan(np.diag(mle.cov))] if label not in flat]
         yield (
-            f"The MLE lies on a bound: {listing(places)}. Standard errors do not apply to {listing(unknown)}. "
+            f"The MLE lies on a bound: {listing(places)}. Standard errors do not apply "
+            f"to {listing(unknown)}. "
             "Use the posterior interval, fix the parameter, or try a simpler model."
         )
     if flat:
@@ -115,13 +116,15 @@ def about_sampling(space: StateSpace, found: Health, chains: int, draws: int) ->
         )
     if (few := ~(found.ess_bulk >= ESS_PER_CHAIN * chains)).any():
         yield (
-            f"The effective sample size is as low as {found.ess_bulk.min():.0f}, and under {ESS_PER_CHAIN * chains} "
+            f"The effective sample size is as low as {found.ess_bulk.min():.0f}, and "
+            f"under {ESS_PER_CHAIN * chains} "
             f"for {listing(labels[few])}, so their intervals are imprecise. Raise --draws (draws=)."
         )
     if found.divergences:
         few_of_them = found.divergences <= MAX_DIVERGENT_SHARE * chains * draws
         yield (
-            f"{found.divergences} of {chains * draws} draws diverged, so the posterior may miss part of a tail"
+            f"{found.divergences} of {chains * draws} draws diverged, so the posterior "
+            "may miss part of a tail"
             f"{', though so few seldom matter' if few_of_them else ''}. "
             "Try --target-accept 0.99 (target_accept=), tighter priors or a simpler model."
         )

@@ -85,7 +85,8 @@ def compare(
     for name, other in panels.items():
         if not _same_data(common, other):
             raise InputError(
-                f"Likelihoods on different data cannot be compared, and {name} differs from {first} in its dates, "
+                f"Likelihoods on different data cannot be compared, and {name} differs "
+                f"from {first} in its dates, "
                 f"maturities, time step or yields: {other!r} against {common!r}. Fit them to the same panel."
             )
     held = round(holdout * len(common))

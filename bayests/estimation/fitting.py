@@ -37,7 +37,8 @@ def checked_density(model: Model, panel: Panel) -> Density:
     cells = int(np.isfinite(panel.values).sum())
     if len(panel) < _FEWEST_DATES or cells <= density.size:
         raise InputError(
-            f"{panel.source or 'The panel'} has too few dates for {model.name}: {len(panel)}, with {cells} yields. "
+            f"{panel.source or 'The panel'} has too few dates for {model.name}: "
+            f"{len(panel)}, with {cells} yields. "
             f"It needs at least {_FEWEST_DATES} dates, and more yields than its {density.size} parameters. "
             "Widen --start and --end, or choose a smaller model."
         )
@@ -102,9 +103,14 @@ def fit(
     if search not in ("multistart", "global"):
         raise InputError(f'search must be "multistart" or "global", not {search!r}.')
     seed = secrets.randbelow(2**31) if seed is None else seed
-    for name, count, least in (
-        ("seed", seed, 0), ("starts", starts, 1), ("chains", chains, 1), ("draws", draws, 10), ("tune", tune, 50)
-    ):  # fmt: skip
+    counts = {
+        "seed": (seed, 0),
+        "starts": (starts, 1),
+        "chains": (chains, 1),
+        "draws": (draws, 10),
+        "tune": (tune, 50),
+    }
+    for name, (count, least) in counts.items():
         check_count(name, count, least)
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")

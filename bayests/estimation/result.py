@@ -62,15 +62,17 @@ class Fit:
 
     @cached_property
     def _health(self) -> posterior.Health:
+        return posterior.health(self._vectors[..., self._density.space.is_free], self._stats)
+
+    @property
+    def _stats(self) -> xr.Dataset:
         assert self.posterior is not None
-        return posterior.health(
-            self._vectors[..., self._density.space.is_free], self.posterior["sample_stats"]
-        )
+        return self.posterior.children["sample_stats"].dataset
 
     @property
     def _chained(self) -> bool:
         """Whether the draws are Markov chains, for which R-hat and ESS have a meaning."""
-        return self.posterior is not None and not laplace.is_used(self.posterior["sample_stats"])
+        return self.posterior is not None and not laplace.is_used(self._stats)
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter, in decimals: the MLE beside the posterior and its 90% interval."""
@@ -126,10 +128,10 @@ class Fit:
             draws = space.values(self._vectors)
             sampled = {
                 "draws": self._vectors[..., 0].size,
-                "sampler": self.posterior["sample_stats"].attrs["sampler"],
+                "sampler": self._stats.attrs["sampler"],
                 "max_rhat": self._health.rhat.max() if self._chained else None,
                 "min_ess_bulk": self._health.ess_bulk.min() if self._chained else None,
-                "pareto_k": self.posterior["sample_stats"].attrs.get("pareto_k"),
+                "pareto_k": self._stats.attrs.get("pareto_k"),
                 "divergences": self._health.divergences,
                 "mean": {name: values.mean((0, 1)) for name, values in draws.items()},
                 "sd": {name: values.std((0, 1), ddof=1) for name, values in draws.items()},

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import xarray as xr
 
@@ -16,7 +16,7 @@ from bayests.data import InputError, Panel
 
 FORMAT = 1
 SUMMARY = "summary.json"
-_ENGINE = "h5netcdf"
+_ENGINE: Final = "h5netcdf"
 # What bayests itself puts in a run. Anything else there is the user's, and outlives --force.
 _OURS = {
     SUMMARY,

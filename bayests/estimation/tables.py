@@ -54,7 +54,7 @@ def _footnotes(fit: "Fit") -> list[str]:
         chains, draws = fit._vectors.shape[:2]
         lines.append(f"{chains} chains of {draws} draws; divergences: {fit._health.divergences}.")
     elif fit.posterior is not None:
-        lines.append(laplace.label(fit.posterior["sample_stats"]))
+        lines.append(laplace.label(fit._stats))
     lines[-1] += f" Seed {fit.seed}."
     if fit.model.exact and not fit.model._affine:
         missed = 1e4 * mle.errors["MAE"].iloc[:-1][fit.model._is_exact(fit.panel.maturities)].mean()

@@ -50,7 +50,10 @@ def _update(
     projection: Small,
     before: np.ndarray,
 ) -> tuple[float, Small, Small, Small, Small, Small]:
-    """Log density, updated mean, P, L, score and R' inv(S) R. `before` gets x and W ahead of each scalar update."""
+    """Log density, updated mean, P, L, score and R' inv(S) R.
+
+    `before` gets x and W ahead of each scalar update.
+    """
     eye, n, loglik = as_diagonal(zeros(x) + 1.0), row_count(x), 0.0
     for k in range(len(sharp)):
         j = sharp[k]

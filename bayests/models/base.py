@@ -118,7 +118,8 @@ class Model(ABC):
         object.__setattr__(self, "exact", tuple(sorted(exact)))
         if len(self.exact) > len(self.factor_names):
             raise InputError(
-                f"{self.name} can match at most {len(self.factor_names)} yields exactly, one for each factor, "
+                f"{self.name} can match at most {len(self.factor_names)} yields "
+                "exactly, one for each factor, "
                 f"not {len(self.exact)}. Shorten --exact (exact=)."
             )
         if self.noise_ar and not (self._affine and self._gaussian and not self.exact):

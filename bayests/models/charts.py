@@ -79,7 +79,7 @@ def stable_chart(name: str, n: int) -> Chart:
         half = pt.zeros((n, n), "float64")[below].set(z[triangle:])
         turn = np.eye(n) / 2 + half - half.T
         speeds = turn @ precision
-        # The Jacobian is det(turn) times that of A -> (speeds A + A speeds') / 2 on skew matrices.
+        # The Jacobian is det(turn) times that of A -> speeds A + A speeds' on skew matrices.
         (i, j), (k, q), eye = np.array(below)[:, :, None], np.array(below)[:, None, :], np.eye(n)
         on_skew = (
             speeds[i, k] * eye[j, q]
@@ -89,7 +89,7 @@ def stable_chart(name: str, n: int) -> Chart:
         )
         root = pt.linalg.cholesky(covariance(p))
         return (root @ speeds @ pt.linalg.inv(root))[*cells], log_jacobian + pt.log(
-            pt.linalg.det(turn) * pt.linalg.det(on_skew / 2)
+            pt.linalg.det(turn) * pt.linalg.det(on_skew)
         )
 
     def inverse(p: Values) -> Any:

@@ -232,8 +232,10 @@ class CIR(Model):
         if self.shift or self.vasicek or lowest >= 0:
             return []
         return [
-            f"{np.sum(panel.values < 0)} yields are negative, down to {100 * lowest:.2f}%, but a CIR model's yields "
-            "cannot be, so it can only explain them as noise. Add an estimated shift with --shift (shift=True), "
+            f"{np.sum(panel.values < 0)} yields are negative, down to "
+            f"{100 * lowest:.2f}%, but a CIR model's yields "
+            "cannot be, so it can only explain them as noise. Add an estimated shift "
+            "with --shift (shift=True), "
             "or use a Gaussian model."
         ]
 
@@ -244,6 +246,7 @@ class CIR(Model):
         return [
             "The likelihood is a quasi-likelihood, which treats each step of a square-root factor as normal.",
             f"Pricing speed kappa + lam, by factor: {', '.join(f'{value:.3g}' for value in speed.mean(0))}.",
-            f"Feller condition 2 kappa theta >= sigma^2, {'posterior probability' if sampled else 'at the MLE,'} "
+            "Feller condition 2 kappa theta >= sigma^2, "
+            f"{'posterior probability' if sampled else 'at the MLE,'} "
             f"by factor: {verdicts}.",
         ]

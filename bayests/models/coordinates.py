@@ -121,7 +121,7 @@ class Coordinates:
         """Every element by label, and the log-Jacobian."""
         plain = {label: z[i] for i, label in enumerate(self.labels)}
         charted = [pt.stack([plain.pop(label) for label in chart.labels]) for chart in self._charts]
-        elements, log_jacobian = {}, pt.zeros((), "float64")
+        elements, log_jacobian = dict[str, Any](), pt.zeros((), "float64")
         for block in self._blocks.values():
             values, term = constrain(block, plain)
             elements.update(zip([element.label for element in block.elements], values, strict=True))

@@ -1,17 +1,21 @@
 """Yields as a function of the factors, at given parameters."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayests.models.stepping import apply_matrix
 
 Curve = Callable[[np.ndarray], np.ndarray]
-"""From states (..., factors) to yields (..., maturities). Batch axes of the parameters broadcast with `...`."""
+"""From states (..., factors) to yields (..., maturities).
+
+Batch axes of the parameters broadcast with `...`.
+"""
 
 
-class AffineCurve(NamedTuple):
+@dataclass(frozen=True)
+class AffineCurve:
     intercept: np.ndarray
     design: np.ndarray
 

@@ -46,7 +46,7 @@ def options(model: "Model") -> dict[str, Any]:
 
 
 def call(model: "Model") -> str:
-    defaults = {f.name: {} if f.default is MISSING else f.default for f in fields(model)}
+    defaults: dict[str, Any] = {f.name: {} if f.default is MISSING else f.default for f in fields(model)}
     given = {
         name: value for name, value in options(model).items() if name == "factors" or value != defaults[name]
     }

@@ -59,7 +59,9 @@ def over(one: Step, step: float, dt: float) -> dict[str, Any]:
 def affine_loadings(
     pricing: Step, weights: np.ndarray, step: float, maturities: np.ndarray
 ) -> tuple[Any, Any]:
-    """Yields when the short rate is `weights @ x`, at the whole numbers of steps nearest to the maturities."""
+    """Yields when the short rate is `weights @ x`, at the whole numbers of steps nearest to the
+    maturities.
+    """
     n, counts = len(weights), step_counts(maturities, step)
     # A last, noiseless state adds up the short rate.
     summing = np.zeros((n + 1, n + 1))
@@ -75,7 +77,9 @@ def affine_loadings(
 
 
 def cascade_speeds(kappa: Any, pattern: int) -> Any:
-    """Realdon's three patterns, named by a model's last digit: each factor reverts to a sum of earlier ones."""
+    """Realdon's three patterns, named by a model's last digit: each factor reverts to a sum of
+    earlier ones.
+    """
     pulls = {
         0: [[1, 0, 0], [-1, 1, 0], [-1, -1, 1]],
         1: [[1, 0, 0], [-1, 1, 0], [0, -1, 1]],

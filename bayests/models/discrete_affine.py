@@ -162,7 +162,7 @@ class DiscreteAffine(Model):
         normal, suffix = gaussian_stepper(system), "" if pricing else "_real"
         if self._gaussian:
             return normal
-        ages = np.arange(discrete.step_counts(dt, self.step))
+        ages = np.arange(int(discrete.step_counts(dt, self.step)))
         chance = -np.expm1(-values[f"jump_rate{suffix}"] * self.step)[..., None]
         variances = values["jump_sd"][..., None] ** 2 * (
             1 - self.step * values[f"kappa{suffix}"][..., 2:]
@@ -183,7 +183,9 @@ class DiscreteAffine(Model):
         return charts + ([affine_chart("mu", None, bend)] if is_open("mu") else [])
 
     def _shape_guess(self, rng: np.random.Generator) -> dict[str, Any]:
-        """Every order of the speeds prices alike but restricts the real world differently, so try them all."""
+        """Every order of the speeds prices alike but restricts the real world differently, so try
+        them all.
+        """
         edges = np.linspace(np.log(0.005), np.log(3.0), 4)
         return {"kappa": rng.permutation(np.exp(rng.uniform(edges[:-1], edges[1:])))}
 

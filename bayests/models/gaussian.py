@@ -75,7 +75,7 @@ def diagonal_step(kappa: Any, drift: Any, cov: Any, dt: float) -> dict[str, Any]
 def _solve_symmetric(operator: Any, right: Any, n: int) -> Any:
     """The symmetric W with operator @ W.ravel() = right.ravel(), solving for one triangle only."""
     rows, cols = np.tril_indices(n)
-    spread = np.zeros((n, n, len(rows)))
+    spread: Any = np.zeros((n, n, len(rows)))
     spread[rows, cols, np.arange(len(rows))] = spread[cols, rows, np.arange(len(rows))] = 1
     spread = spread.reshape(n * n, -1)
     return (spread @ pt.linalg.solve((operator @ spread)[rows * n + cols], right[rows, cols])).reshape((n, n))
@@ -86,16 +86,16 @@ def _kron(a: Any, b: Any, n: int) -> Any:
 
 
 def stationary_cov(speeds: Any, cov: Any, n: int, step: float = 0.0) -> Any:
-    """The W with speeds W + W speeds' - step speeds W speeds' = cov. A `step` makes it that of Euler's scheme."""
+    """The W with speeds W + W speeds' - step speeds W speeds' = cov; `step` is that of Euler's scheme."""
     operator = _kron(speeds, np.eye(n), n) + _kron(np.eye(n), speeds, n)
     return _solve_symmetric(operator - step * _kron(speeds, speeds, n) if step else operator, cov, n)
 
 
-def stationary_law(intercept: Any, transition: Any, cov: Any, n: int) -> dict[str, Any]:
-    """Of x' = intercept + transition x + N(0, cov)."""
+def stationary_law(state_intercept: Any, transition: Any, state_cov: Any, n: int) -> dict[str, Any]:
+    """Of x' = state_intercept + transition x + N(0, state_cov)."""
     return {
-        "initial_mean": pt.linalg.solve(np.eye(n) - transition, intercept),
-        "initial_cov": _solve_symmetric(np.eye(n * n) - _kron(transition, transition, n), cov, n),
+        "initial_mean": pt.linalg.solve(np.eye(n) - transition, state_intercept),
+        "initial_cov": _solve_symmetric(np.eye(n * n) - _kron(transition, transition, n), state_cov, n),
     }
 
 
@@ -106,7 +106,7 @@ def exact_step(speeds: Any, cov: Any, dt: float, n: int) -> tuple[Any, Any]:
     """
     doublings = max(0, math.ceil(math.log2(dt * 1024)))
     step = dt / 2**doublings
-    move, term, spread = 0.0, np.eye(n), cov * step
+    move, term, spread = np.zeros((n, n)), np.eye(n), cov * step
     total = spread
     for order in range(1, 9):
         term = term @ speeds * (-step / order)

@@ -56,7 +56,10 @@ class Prior:
         return pm.logp(getattr(pm, self.kind).dist(**arguments), value).sum()
 
     def quantile(self, share: Any, lower: float, upper: float) -> Any:
-        """Of the prior cut to the limits. Works from the nearer tail, where probabilities keep their digits."""
+        """Of the prior cut to the limits.
+
+        Works from the nearer tail, where probabilities keep their digits.
+        """
         if lower > self.law.median():
             high, low = self.law.sf([lower, upper])
             return np.clip(self.law.isf(high - share * (high - low)), lower, upper)

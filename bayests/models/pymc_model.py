@@ -62,7 +62,7 @@ def _prior(block: Block, centre: np.ndarray) -> Any:
         elements = _all_elements(block, value)
         items = [elements[i] for i in range(len(block.elements))]
         inside = [pt.constant(True)]
-        for number in np.flatnonzero(is_free):
+        for number in np.flatnonzero(is_free).tolist():
             lower, upper = restrictions.limits(block, number, items[:number])
             inside += [] if lower is None else [items[number] >= lower]
             inside += [] if upper is None else [items[number] <= upper]

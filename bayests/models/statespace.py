@@ -74,7 +74,7 @@ class StateSpace:
             parts["noise_sd"] = p["noise"] * ~self.model._is_exact(self.maturities)
         parts = {name: self._shaped(name, part, sizes[name]) for name, part in parts.items()}
         if not {"initial_mean", "initial_cov"} <= set(parts):
-            parts = gaussian.stationary_law(*(parts[name] for name in required), n) | parts
+            parts = gaussian.stationary_law(**{name: parts[name] for name in required}, n=n) | parts
         return System(**{"variance_slope": np.zeros(n), "floor": np.zeros(n)} | parts)
 
     def _shaped(self, name: str, part: Any, shape: tuple[int, ...]) -> Any:
@@ -143,10 +143,13 @@ class StateSpace:
         }
 
     def from_values(self, values: Mapping[str, Any], batch_axes: int) -> np.ndarray:
-        """The inverse of `values`, trusting its argument. Parameters that are wholly fixed may be left out."""
+        """The inverse of `values`, trusting its argument.
+
+        Parameters that are wholly fixed may be left out.
+        """
         batch = np.shape(next(iter(values.values())))[:batch_axes]
         columns = [
-            np.asarray(values[e.name])[..., *e.index] if e.name in values else np.full(batch, e.fixed)
+            values[e.name][..., *e.index] if e.name in values else np.full(batch, e.fixed)
             for e in self.elements
         ]
         return np.stack(columns, -1)
@@ -205,7 +208,10 @@ class StateSpace:
         return np.concatenate([restrictions.draw(block, rng, count) for block in self.blocks.values()], -1)
 
     def stepper(self, vector: np.ndarray, dt: float | None = None, *, pricing: bool = False) -> Stepper:
-        """By default over the panel's step, under the real-world measure. Only that one has a `first` state."""
+        """By default over the panel's step, under the real-world measure.
+
+        Only that one has a `first` state.
+        """
         usual = dt is None and not pricing
         dt = self.dt if dt is None else dt
         system = self.system(vector) if usual else self.dynamics(vector, dt, pricing=pricing)

@@ -84,14 +84,18 @@ class Vasicek(Model):
         return self.correlated and self.factors > 1
 
     def parameters(self) -> dict[str, Parameter]:
-        n, order = self.factors, None if self.raw else "increasing"
+        n = self.factors
         one_level = np.nan if self.raw else [np.nan] + [0.0] * (n - 1)
         real_world = (
             {"kappa_real": gaussian.real_world_speeds(n, self._full)} if self.essentially_affine else {}
         )
         return {
             "kappa": Parameter(
-                "Exponential(1)", "factor", about="speed of mean reversion", lower=0, restriction=order
+                "Exponential(1)",
+                "factor",
+                about="speed of mean reversion",
+                lower=0,
+                restriction=None if self.raw else "increasing",
             ),
             **real_world,
             "theta": Parameter(

@@ -62,7 +62,8 @@ class Instrument:
         periods = (end - first) / period if strip else 1
         if not math.isclose(periods, round(periods), abs_tol=1e-6):
             raise InputError(
-                f"The {kind} must run for a whole number of periods of {maturity_label(period)}. Change --tenor."
+                f"The {kind} must run for a whole number of periods of "
+                f"{maturity_label(period)}. Change --tenor."
             )
         return cls(
             kind, end, first + period * np.arange(round(periods)), period if strip else end - first, strike

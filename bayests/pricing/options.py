@@ -18,7 +18,10 @@ _FEWEST_STEPS = 16
 
 
 class Options(NamedTuple):
-    """By row. Call and put differ by a known amount, so they share a standard error; it is 0 in closed form."""
+    """By row.
+
+    Call and put differ by a known amount, so they share a standard error; it is 0 in closed form.
+    """
 
     call: np.ndarray
     put: np.ndarray
@@ -61,7 +64,9 @@ def _simulated(
     rng: np.random.Generator,
     paths: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Exact steps of the factors and the trapezoid rule for the discount, with the bonds as control variates."""
+    """Exact steps of the factors and the trapezoid rule for the discount, with the bonds as control
+    variates.
+    """
     x, short_rate = np.broadcast_to(states, (paths, *states.shape)), space.short_rate(vectors)
     rate, now = short_rate(x), 0.0
     area, payoff, controls = np.zeros(rate.shape), np.zeros(rate.shape), np.zeros((2, *rate.shape))
@@ -101,7 +106,7 @@ def bond_option(
 ) -> Options:
     """Per unit of face value. Arrays of expiries, ascending, give the sum of that many options.
 
-    `discounts` replaces the model's own curve of today, which for a Gaussian model is Hull and White's extension.
+    `discounts` replaces the model's curve of today. For a Gaussian model that is Hull and White's extension.
     """
     legs = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, (expiry, maturity, strike)))).astype(float)
     space.dynamics(vectors[:1], 1.0, pricing=True)  # refuses a model that has no pricing measure

@@ -45,7 +45,8 @@ def mle(model, panel, seed=1, **options):
 def assert_converged(fit, divergent_share):
     table, divergent = fit.summary(), fit.posterior["sample_stats"]["diverging"]
     print(
-        f"R-hat {table['r_hat'].max():.4f}, ESS {table['ess_bulk'].min():.0f}, {int(divergent.sum())} divergent"
+        f"R-hat {table['r_hat'].max():.4f}, ESS {table['ess_bulk'].min():.0f}, "
+        f"{int(divergent.sum())} divergent"
     )
     assert table["r_hat"].max() <= 1.01
     assert table["ess_bulk"].min() >= 400

@@ -154,7 +154,8 @@ def test_shipped_model_files_survive_being_stored(path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_model_file_means_what_the_arguments_mean(tmp_path, encoding):
-    text = 'family = "afns"\r\n[options]\r\nnoise = "each"\r\n[bounds]\r\ndecay = [0.1, inf]\r\n[fixed]\r\n"theta[2]" = 0'
+    text = 'family = "afns"\r\n[options]\r\nnoise = "each"\r\n'
+    text += '[bounds]\r\ndecay = [0.1, inf]\r\n[fixed]\r\n"theta[2]" = 0'
     (tmp_path / "m.toml").write_bytes(text.encode(encoding))
     assert bt.read_model(tmp_path / "m.toml") == bt.AFNS(
         noise="each", bounds={"decay": (0.1, None)}, fixed={"theta[2]": 0}
