@@ -34,7 +34,7 @@ def backtest(
         str | None, _option("SPAN", "Estimate on a rolling window, not on all the past.")
     ] = None,
     method: Annotated[
-        Literal["nuts", "mle"], _option(None, "mle scores the plug-in forecast alone.")
+        Literal["nuts", "laplace", "mle"], _option(None, "mle scores the plug-in forecast alone.")
     ] = "nuts",
     volatility: Volatility = "recent",
     draws: Annotated[int, _option("N", "Posterior draws of each refit, and paths of each forecast.")] = 1000,

@@ -38,7 +38,7 @@ def forecast_page(result: "Forecast") -> str:
     lines.append(_table(titles, 100 * table, [".2f"] * len(titles)))
     if abs((scale := result._origin.volatility.ratio.mean() ** 0.5) - 1) > _NOTABLE_SCALE:
         lines.append(
-            f"Recent moves put the next shocks at {scale:.2f} times their usual size. "
+            f"Recent moves put the next shocks at {scale:.2f} times the model's size. "
             "--volatility constant ignores this."
         )
     return "\n".join(lines)

@@ -39,6 +39,6 @@ def update(
         if old.posterior is not None:
             verdict = "A refit is due" if result.refit_due else "No refit is needed yet"
             typer.echo(
-                f"{verdict}: the draws are worth {result.effective_draws:.0f}, Pareto k {result.pareto_k:.2f}."
+                f"{verdict}: effective draws {result.effective_draws:.0f}, Pareto k {result.pareto_k:.2f}."
             )
     typer.echo(f"Saved the run in {out}.", err=True)

@@ -28,7 +28,6 @@ from bayests.models.base import Model, check_count
 logger = logging.getLogger(__name__)
 
 _FIRST_YEARS = 10
-_POOR_RHAT, _POOR_DIVERGENT_SHARE = 1.1, 0.05
 _last = threading.local()
 
 
@@ -36,7 +35,7 @@ _last = threading.local()
 class _Study:
     model: Model
     horizons: np.ndarray
-    sample: bool
+    method: str
     recent: bool
     draws: int
     seed: int
@@ -89,20 +88,20 @@ def _forecast(study: _Study, density: Density, vectors: np.ndarray, mle: np.ndar
 def _run_block(study: _Study, positions: np.ndarray, block: _Block) -> Piece:
     panel, history = block.panel, _rows(block.panel, 0, block.origins[0] + 1)
     density = _density(study.model, history)
-    fitted = refits.refit(density, positions, study.draws, _rng(study, history, 1), sample=study.sample)
+    fitted = refits.refit(density, positions, study.draws, _rng(study, history, 1), method=study.method)
     future = np.pad(panel.on_grid(), ((0, study.horizons[-1]), (0, 0)), constant_values=np.nan)
     plugged, records = np.tile(fitted.mle, (study.draws, 1)), []
     for row in block.origins:
         known, outcome = density.on(_rows(panel, 0, row + 1)), future[panel.steps[row] + study.horizons]
         model = plug_in = scores.of_draws(_forecast(study, known, plugged, fitted.mle), outcome)
-        if study.sample:
+        if study.method != "mle":
             model = scores.of_draws(_forecast(study, known, fitted.draws, fitted.mle), outcome)
         walk = scores.of_normal(*scores.random_walk(known.panel.on_grid(), study.horizons), outcome)
         records.append(
             {name: [model[name], plug_in[name], walk[name]] for name in model} | {"outcome": outcome}
         )
     piece = {name: np.array([record[name] for record in records]) for name in records[0]}
-    return piece | {"health": np.array([fitted.rhat, fitted.divergent_share])}
+    return piece | {"poor": np.array(fitted.poor)}
 
 
 def _origins(panel: Panel, first: When | None, window: int | None, every: int, shortest: int) -> np.ndarray:
@@ -131,13 +130,11 @@ def _blocks(panel: Panel, origins: np.ndarray, refit: int, window: int | None, l
 
 
 def _warnings(pieces: list[Piece], dates: list[pd.Timestamp]) -> tuple[str, ...]:
-    rhat, divergent = np.array([piece["health"] for piece in pieces]).T
-    if not (poor := np.flatnonzero((rhat > _POOR_RHAT) | (divergent > _POOR_DIVERGENT_SHARE))).size:
+    if not (poor := [date for date, piece in zip(dates, pieces, strict=True) if piece["poor"]]):
         return ()
     return (
-        f"{len(poor)} of {len(pieces)} refits sampled poorly (R-hat above {_POOR_RHAT}, or over "
-        f"{_POOR_DIVERGENT_SHARE:.0%} of draws divergent). To see why, run `bayests fit` with "
-        f"--end {dates[poor[0]]:%Y-%m-%d}, the first of them.",
+        f"{len(poor)} of {len(pieces)} refits sampled poorly, so their forecasts are rough. Raise --draws "
+        f"(draws=), or see why with `bayests fit --end {poor[0]:%Y-%m-%d}`, the first of them.",
     )
 
 
@@ -150,7 +147,7 @@ def backtest(
     every: str | int | None = None,
     refit: str | int = "1y",
     window: str | int | None = None,
-    method: Literal["nuts", "mle"] = "nuts",
+    method: Literal["nuts", "laplace", "mle"] = "nuts",
     volatility: Literal["recent", "constant"] = "recent",
     draws: int = 1000,
     seed: int = 0,
@@ -166,14 +163,14 @@ def backtest(
         every: The span between origins. By default the shortest horizon, and at most a month.
         refit: The span between estimates. In between, the factors follow the new data.
         window: Estimate on this span before each refit. By default on all earlier dates.
-        method: `"mle"` scores the plug-in forecast alone, which is much quicker.
+        method: As in `fit`. `"mle"` scores the plug-in forecast alone, which is much quicker.
         volatility: As in `forecast`.
         draws: Posterior draws of each refit, and paths of each forecast.
         executor: Where the refits run. By default on local processes.
         progress: Show a progress bar, and log notices and warnings.
     """
     size = fitting.checked_density(model, panel).size
-    check_choice("method", method, ("nuts", "mle"))
+    check_choice("method", method, ("nuts", "laplace", "mle"))
     check_choice("volatility", volatility, VOLATILITIES)
     check_count("seed", seed, 0)
     spans = horizons.replace(",", " ").split() if isinstance(horizons, str) else horizons
@@ -205,7 +202,7 @@ def backtest(
         logger.info("Backtesting %s from %d origins, with %d fits.", model.name, len(origins), len(blocks))
 
     study, executor = (
-        _Study(model, steps, method == "nuts", volatility == "recent", draws, seed),
+        _Study(model, steps, method, volatility == "recent", draws, seed),
         executor or Executor(),
     )
     # Every refit starts from the first sample's optima, so the refits are independent of each other.
@@ -219,7 +216,7 @@ def backtest(
         "horizon": [named[count] for count in steps],
         "maturity": panel.maturities,
     }
-    dims = {name: tuple(coords) for name in pieces[0] if name != "health"}
+    dims = {name: tuple(coords) for name in pieces[0] if name != "poor"}
     dims["outcome"] = ("origin", "horizon", "maturity")
     records = xr.Dataset(
         {name: (dims[name], np.concatenate([piece[name] for piece in pieces])) for name in dims},

@@ -59,7 +59,7 @@ def read_conditions(given: Iterable[Condition], density: Density, calendar: Cale
 
 
 class _Process(NamedTuple):
-    """x' = transition x + scale N(0, cov), of which condition k sees `loadings[..., k, :] @ x` at its step."""
+    """x' = transition x + scale N(0, cov), and condition k sees `loadings[..., k, :] @ x` at its step."""
 
     transition: np.ndarray
     cov: np.ndarray

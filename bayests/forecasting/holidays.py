@@ -1,6 +1,8 @@
 """A market's holidays to come, learnt from the days that its daily data skip."""
 
 from collections import defaultdict
+from datetime import date, timedelta
+from typing import Any
 
 import pandas as pd
 from dateutil.easter import easter
@@ -11,15 +13,15 @@ _YEARS_BACK = 15
 _LAST_TIMES, _FEWEST_TIMES = 4, 2
 
 
-def _descriptions(day: pd.Timestamp) -> list[tuple[object, ...]]:
+def _descriptions(day: pd.Timestamp) -> set[tuple[Any, ...]]:
     month, weekday = day.month, day.weekday()
-    return [
+    return {
         ("date", month, day.day),
         ("moved off a weekend", month, day.day, weekday),
         ("nth weekday", month, weekday, (day.day - 1) // 7),
-        ("nth weekday from the end", month, weekday, (day.days_in_month - day.day) // 7),
+        ("last weekday", month, weekday) if day.days_in_month - day.day < 7 else ("date", month, day.day),
         ("from Easter", (day.date() - easter(day.year)).days),
-    ]
+    }
 
 
 def recurring_holidays(history: Panel, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -36,4 +38,12 @@ def recurring_holidays(history: Panel, days: pd.DatetimeIndex) -> pd.DatetimeInd
         for description in _descriptions(day):
             record[description].append(traded)
     closed = {key for key, was in record.items() if len(was) >= _FEWEST_TIMES and not any(was[-_LAST_TIMES:])}
+    # Only a fixed date is moved. A weekday that was Good Friday twice need not be so again.
+    fixed = {
+        date(2000, *key[1:]) + timedelta(shift)
+        for key in closed
+        if key[0] == "date"
+        for shift in range(-2, 3)
+    }
+    closed = {key for key in closed if key[0] != "moved off a weekend" or date(2000, *key[1:3]) in fixed}
     return days.normalize()[[not closed.isdisjoint(_descriptions(day)) for day in days]]

@@ -41,7 +41,9 @@ class Origin:
         persistence, scale = (np.broadcast_to(part, self.error.shape)[rows] for part in self.law[:2])
         return Origin(
             self.density,
-            *(part[rows] for part in (self.vectors, self.state, self.error)),
+            vectors=self.vectors[rows],
+            state=self.state[rows],
+            error=self.error[rows],
             law=ErrorLaw(persistence, scale, self.law.root),
             volatility=Volatility(*(part[rows] for part in self.volatility)),
         )
@@ -94,11 +96,17 @@ def draw_present(
     return states[0], error
 
 
-def _surprises(density: Density, vector: np.ndarray, filtered: Filtered, rho: np.ndarray) -> np.ndarray:
-    """Each step's yields less their forecast from the step before."""
-    grid, curve = density.panel.on_grid(), density.space.curve(vector)
-    expected = curve(expected_state(density.space.system(vector), filtered.mean[:-1]))
-    return grid[1:] - expected - rho * (grid - curve(filtered.mean))[:-1]
+def _surprises(density: Density, vector: np.ndarray, filtered: Filtered, law: ErrorLaw) -> np.ndarray:
+    """Each step's yields less an affine model's forecast of them, over its standard deviation."""
+    grid, curve, system = density.panel.on_grid(), density.space.curve(vector), density.space.system(vector)
+    rho, noise = (np.atleast_2d(part).mean(0) for part in (law.persistence, law.variance(1)))
+    expected = curve(expected_state(system, filtered.mean)) + rho * (grid - curve(filtered.mean))
+    design = system.design
+    carried = design @ system.transition - rho[:, None] * design
+    variance = (
+        (carried @ filtered.cov * carried).sum(-1) + (design @ system.state_cov * design).sum(-1) + noise
+    )
+    return (grid[1:] - expected[:-1]) / np.sqrt(variance[:-1])
 
 
 def draw_origin(
@@ -112,6 +120,6 @@ def draw_origin(
     law = errors.modelled(density, vectors) if model.noise_ar else errors.measured(density, mle, filtered)
     size = volatility.constant(len(vectors))
     if recent and model._affine and model._gaussian:
-        surprises = _surprises(density, mle, filtered, np.atleast_2d(law.persistence).mean(0))
+        surprises = _surprises(density, mle, filtered, law)
         size = volatility.recent(surprises, density.panel.dt, len(vectors), rng)
     return Origin(density, vectors, *draw_present(density, vectors, law, rng), law, size)

@@ -15,7 +15,7 @@ from bayests.data import InputError, Panel, parse_maturities
 from bayests.data.errors import check_choice
 from bayests.data.maturities import Maturities, locate
 from bayests.data.selection import When
-from bayests.estimation import fitting
+from bayests.estimation import fitting, laplace
 from bayests.estimation.density import Density
 from bayests.estimation.result import Fit
 from bayests.forecasting import variance
@@ -171,7 +171,10 @@ def _as_of(fit: Fit, history: Panel, refit: bool) -> Fit:
     if fit.posterior is None:
         return fitting.fit(fit.model, history, method="mle", seed=fit.seed)
     chains, draws = fit._vectors.shape[:2]
-    return fitting.fit(fit.model, history, seed=fit.seed, chains=chains, draws=draws)
+    method: Literal["laplace", "nuts"] = (
+        "laplace" if laplace.is_used(fit.posterior["sample_stats"]) else "nuts"
+    )
+    return fitting.fit(fit.model, history, method=method, seed=fit.seed, chains=chains, draws=draws)
 
 
 def forecast(
@@ -198,7 +201,7 @@ def forecast(
         origin: Forecast from this date, with the data up to it, in place of the last date.
         refit: Estimate again on the data up to an earlier origin. False keeps the fit's parameters,
             which is quick, but they have seen the future.
-        given: Yields that every path passes through, as (maturity, horizon, decimals): `[("2y", "6m", 0.03)]`.
+        given: Yields that every path meets, as (maturity, horizon, decimals): `[("2y", "6m", 0.03)]`.
         measure: `"pricing"` gives scenarios free of arbitrage, from the model's curve with no fitting errors.
         volatility: `"recent"` scales a Gaussian affine model's real-world shocks, as far as the data
             show calm and turbulent spells. `"constant"` is the model as estimated.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests.data import InputError
-from bayests.estimation import posterior
+from bayests.estimation import laplace, posterior
 from bayests.estimation.density import Density
 from bayests.estimation.optima import find_optima
 from bayests.estimation.search import Peak, search
@@ -16,15 +16,15 @@ COLD_STARTS = 24
 _FRESH_STARTS = 3  # beside the warm ones, in case another optimum has become the best
 _KEPT_OPTIMA = 3
 _CHAINS, _TUNE, _TARGET = 2, 300, 0.9
+_POOR_RHAT, _POOR_DIVERGENT_SHARE = 1.1, 0.05
 
 
 class Estimate(NamedTuple):
-    """Parameter vectors, and how well the sampler did."""
+    """Parameter vectors, and whether the sampler's diagnostics were poor."""
 
     mle: np.ndarray
     draws: np.ndarray
-    rhat: float = np.nan
-    divergent_share: float = 0.0
+    poor: bool = False
 
 
 def cold_starts(density: Density, rng: np.random.Generator) -> np.ndarray:
@@ -40,18 +40,23 @@ def warm_optima(density: Density, positions: np.ndarray, rng: np.random.Generato
 
 
 def refit(
-    density: Density, positions: np.ndarray, draws: int, rng: np.random.Generator, *, sample: bool
+    density: Density, positions: np.ndarray, draws: int, rng: np.random.Generator, *, method: str
 ) -> Estimate:
-    """From the optima of another sample. Without `sample`, every draw is the MLE."""
+    """From the optima of another sample. With the method `mle`, every draw is the MLE."""
     optima = warm_optima(density, positions, rng)
     best = density.to_vector(optima[0].position)
-    if not sample:
+    if method == "mle":
         return Estimate(best, np.tile(best, (draws, 1)))
     if not (modes := posterior.find_modes(density, optima[:_KEPT_OPTIMA], rng)):
         raise InputError("The priors are zero wherever the likelihood is not. Widen them.")
     settings = posterior.Settings(_CHAINS, max(-(-draws // _CHAINS), 10), _TUNE, _TARGET, progress=False)
-    sampled, stats = posterior.sample(density, modes[0][0], settings, rng)
+    sampled, stats = (laplace if method == "laplace" else posterior).sample(
+        density, modes[0][0], settings, rng
+    )
     vectors = density.space.canonical(density.to_vector(sampled))
-    health = posterior.health(vectors[..., density.space.is_free], stats)
     rows = vectors.reshape(-1, vectors.shape[-1])
-    return Estimate(best, rows[:draws], float(health.rhat.max()), health.divergences / len(rows))
+    if method == "laplace":
+        return Estimate(best, rows[:draws], not stats.attrs["pareto_k"] <= laplace.MAX_PARETO_K)
+    health = posterior.health(vectors[..., density.space.is_free], stats)
+    poor = health.rhat.max() > _POOR_RHAT or health.divergences > _POOR_DIVERGENT_SHARE * len(rows)
+    return Estimate(best, rows[:draws], bool(poor))

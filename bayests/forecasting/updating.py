@@ -72,7 +72,10 @@ def _joined(old: Panel, new: Panel) -> Panel:
         raise InputError(f"The data hold nothing new: the fit already runs to {old.dates[-1]:%Y-%m-%d}.")
     dates = pd.DatetimeIndex(frame.index)
     grid = timegrid.infer_grid(dates, old.dt)
-    if not np.array_equal(grid.steps[dates.get_indexer(old.dates[:-5])], old.steps[:-5]):
+    # Whether a short gap among the last daily dates is a holiday may depend on those that follow.
+    if grid.freq != old.freq or not np.array_equal(
+        grid.steps[dates.get_indexer(old.dates[:-5])], old.steps[:-5]
+    ):
         raise InputError(
             f"The new dates do not continue the fit's {old.freq} ones. Select them alike, with --freq."
         )

@@ -1,7 +1,8 @@
 """How large the coming shocks are, relative to the constant volatility that a model estimates.
 
-The ratio of variances h follows a GARCH(1, 1) around 1, driven by the size q of the model's own
-one-step surprises:  h' = 1 - lasting + lasting h + (lasting - memory) (q - h).
+That estimate can be wrong on average, since it also has to explain the curve's convexity, and markets have
+calm and turbulent spells. So the ratio of variances h follows a GARCH(1, 1) around `level`, the mean size q
+of the model's own one-step surprises:  h' = level + lasting (h - level) + (lasting - memory) (q - h).
 """
 
 from typing import NamedTuple
@@ -15,35 +16,40 @@ _HALF_LIVES = np.array([1 / 24, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 16])
 
 
 class Volatility(NamedTuple):
-    """By path: h for the first step, and the share of its distance from 1 that outlasts a step."""
+    """By path: h for the first step, its long-run level, and the share of their gap that outlasts a step."""
 
     ratio: np.ndarray
+    level: np.ndarray
     lasting: np.ndarray
 
     def scale(self, step: int) -> np.ndarray:
         """A column that multiplies the shocks of a step, counted from 0."""
-        return np.sqrt(1 + (self.ratio - 1) * self.lasting**step)[:, None]
+        return np.sqrt(self.level + (self.ratio - self.level) * self.lasting**step)[:, None]
 
 
 def constant(draws: int) -> Volatility:
-    return Volatility(np.ones(draws), np.zeros(draws))
+    return Volatility(np.ones(draws), np.ones(draws), np.zeros(draws))
 
 
 def recent(surprises: np.ndarray, dt: float, draws: int, rng: np.random.Generator) -> Volatility:
-    """Draws from the posterior over pairs of half-lives, in which constant volatility has prior weight 1/2.
+    """Draws from the posterior over pairs of half-lives, in which the model as it is has prior weight 1/2.
 
-    `surprises` is by step and maturity, with NaN where there was none.
+    `surprises` are in the model's standard deviations, by step and maturity, with NaN where there was none.
     """
-    squares, seen = np.nan_to_num(surprises) ** 2, np.isfinite(surprises)
-    relative = squares * seen.sum(0) / np.maximum(squares.sum(0), 1e-300)
-    sizes = relative.sum(1)[seen.any(1)] / seen.sum(1)[seen.any(1)]
-    kept = 0.5 ** (dt / _HALF_LIVES)
-    pairs = [(0.0, 0.0), *((memory, lasting) for i, memory in enumerate(kept) for lasting in kept[i + 1 :])]
-    ratios = 1 + np.array(
-        [lfilter([0, lasting - memory], [1, -memory], np.append(sizes, 1) - 1) for memory, lasting in pairs]
-    )
-    # Maturities move together, so a date counts as one observation.
+    sizes = np.nanmean(surprises[np.isfinite(surprises).any(1)] ** 2, axis=1)
+    if not sizes.any():
+        return constant(draws)
+    kept, level = 0.5 ** (dt / _HALF_LIVES), sizes.mean()
+    spells = [(memory, lasting) for i, memory in enumerate(kept) for lasting in kept[i + 1 :]]
+    # The model as it is, then a level alone, then the spells.
+    pairs = np.array([(0, 0), (0, 0), *spells])
+    levels = np.r_[1, np.full(len(pairs) - 1, level)]
+    news = np.append(sizes - level, 0)
+    ratios = levels[:, None] + [
+        lfilter([0, lasting - memory], [1, -memory], news) for memory, lasting in pairs
+    ]
+    # Maturities move together, so a date counts as one observation. The level costs Schwarz's penalty.
     log_weights = -0.5 * (np.log(ratios[:, :-1]) + sizes / ratios[:, :-1]).sum(1)
-    log_weights[1:] -= np.log(len(pairs) - 1)
+    log_weights[1:] -= np.log(len(pairs) - 1) + 0.5 * np.log(len(sizes))
     chosen = rng.choice(len(pairs), draws, p=softmax(log_weights))
-    return Volatility(ratios[chosen, -1], np.array(pairs)[chosen, 1])
+    return Volatility(ratios[chosen, -1], levels[chosen], pairs[chosen, 1])

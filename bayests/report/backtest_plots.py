@@ -58,6 +58,8 @@ def plot_backtest(backtest: Backtest, maturity: str | float | None = None) -> Fi
     for top, bottom, title, label in zip(axes[:4], axes[-4:], titles, labels, strict=True):
         top.set_title(title, fontsize="medium")
         bottom.set_xlabel(label)
-    for ax in (axes[0], axes[2]):
-        ax.legend(frameon=False, fontsize="small")
+    axes[0].legend(frameon=False, fontsize="small")
+    figure.legend(
+        handles=axes[2].get_legend_handles_labels()[0], loc="outside lower right", ncols=3, frameon=False
+    )
     return figure

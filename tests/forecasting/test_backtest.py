@@ -57,6 +57,12 @@ def test_scores_are_of_the_right_outcomes(result):
     np.testing.assert_allclose(result.summary()["crps_ratio"], ratios)
 
 
+def test_laplace_refits_score_like_nuts(result):
+    found = run(method="laplace", draws=400).summary()
+    np.testing.assert_allclose(found["crps_ratio"], result.summary()["crps_ratio"], rtol=0.06)
+    assert (found["crps_ratio"] != found["crps_ratio_plug_in"]).all()
+
+
 def test_gaps_and_missing_cells_are_not_scored():
     panel = history()
     values = panel.values.copy()

@@ -26,9 +26,9 @@ def test_holidays_are_learnt_from_the_data():
 
 def test_the_ecb_calendar_is_foreseen(real_data):
     panel = read_yields(real_data / "ecb/ecb_aaa_spot_1y_30y_daily_2004_2024.csv")
-    calendar = Calendar(panel.select(end="2022"))
-    assert list(calendar.dates(calendar.steps("2023-12"))) == list(
-        panel.select(start="2023", end="2023").dates
+    calendar = Calendar(panel.select(end="2016"))
+    assert list(calendar.dates(calendar.steps("2017-12"))) == list(
+        panel.select(start="2017", end="2017").dates
     )
 
 

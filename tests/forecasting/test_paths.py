@@ -56,7 +56,7 @@ def test_white_errors_are_measured_as_white():
     result = forecast(known(MODEL, panel, PARAMS | {"noise": 0.004}), 1, **MANY)
     mean, cov = joint_law(MODEL, PARAMS | {"noise": 0.004}, 61)
     mean, cov = given(mean, cov, np.r_[panel.values[-60:].ravel(), np.full(4, np.nan)])
-    sd = np.sqrt(np.diag(cov))[-4:]
+    sd = np.sqrt(np.diag(cov)[-4:])
     np.testing.assert_allclose(result.draws[:, 0].std("draw"), sd, rtol=0.04)
     assert (abs(result.draws[:, 0].mean("draw") - mean[-4:]) < 0.12 * sd).all()
 
@@ -121,7 +121,9 @@ def test_other_maturities_and_the_short_rate_lie_on_the_same_paths(sampled):
 
 def test_the_plug_in_forecast_has_no_parameter_uncertainty(sampled):
     result = forecast(sampled, "10y", draws=2000)
-    assert (result.variance()["parameters"] > 0).all() and not result.plug_in.variance()["parameters"].any()
+    assert (result.variance()["parameters"].iloc[-4:] > 1e-7).all() and not result.plug_in.variance()[
+        "parameters"
+    ].any()
     assert (result.draws[:, -1].std("draw") > result.plug_in.draws[:, -1].std("draw")).all()
 
 

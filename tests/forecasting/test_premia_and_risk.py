@@ -47,9 +47,9 @@ def test_a_coupon_bond_is_its_payments(sampled):
 
 
 def test_payments_before_the_horizon_earn_the_short_rate(sampled):
-    found, rates = risk(sampled, Bond("3m"), "1y", draws=50), forecast(sampled, "1y", draws=50).short_rate
+    found, rates = risk(sampled, Bond("6m"), "1y", draws=50), forecast(sampled, "1y", draws=50).short_rate
     np.testing.assert_allclose(
-        found.value + found.profits, 100 * np.exp(np.trapezoid(rates[:, 2:], dx=1 / 12))
+        found.value + found.profits, 100 * np.exp(np.trapezoid(rates[:, 5:], dx=1 / 12))
     )
 
 
