@@ -11,8 +11,6 @@ from functools import partial
 from pathlib import Path
 
 import bayests as bt
-from bayests.diagnostics.identification import identify
-from bayests.report.page import write_report
 
 MONTHLY_MATURITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30]
 PARAMS = {
@@ -38,14 +36,14 @@ def main():
     model = bt.Vasicek(3)
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder) / "report.html"
-        identify(model, maturities=MONTHLY_MATURITIES, dates=50, dt=1 / 12)  # loads the kernels
+        bt.identify(model, maturities=MONTHLY_MATURITIES, dates=50, dt=1 / 12)  # loads the kernels
         for panel in panels(model):
             fit = bt.fit(model, panel, seed=1, progress=False)
             print(f"{model.name}, {len(panel)} dates by {len(panel.maturities)} maturities")
             tasks = {
-                "report with quick evidence": partial(write_report, fit, page),
-                "identify without profiles": partial(identify, fit, profiles=False, progress=False),
-                "identify with profiles": partial(identify, fit, progress=False),
+                "report with quick evidence": partial(bt.write_report, fit, page),
+                "identify without profiles": partial(bt.identify, fit, profiles=False, progress=False),
+                "identify with profiles": partial(bt.identify, fit, progress=False),
             }
             for name, task in tasks.items():
                 wall, cpu = time.perf_counter(), time.process_time()

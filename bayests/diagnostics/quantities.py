@@ -164,7 +164,10 @@ def derived(point: Point, *, option: bool) -> list[Quantity]:
         Quantity("long-run short rate", "percent", _long_run_rate),
         Quantity("short-rate volatility", "percent", _volatility, "risk"),
         Quantity(
-            f"{maturity_label(near_ten)} yield in {ahead}", "percent", _forecast(near_ten, steps), "forecast"
+            f"expected {maturity_label(near_ten)} yield in {ahead}",
+            "percent",
+            _forecast(near_ten, steps),
+            "forecast",
         ),
         Quantity(f"{maturity_label(beyond)} yield today", "percent", _yield(beyond), "price", False),
     ]

@@ -59,7 +59,9 @@ def plot_profiles(result: Identification, names: Sequence[str] | None = None) ->
     where there is no profile. By default for every parameter and derived quantity.
     """
     table = pd.concat([part for part in (_checked(result).parameters, result.derived) if len(part)])
-    chosen = list(table.index) if names is None else [names] if isinstance(names, str) else list(names)
+    # A simulated price has neither a profile nor kept draws.
+    drawn = [label for label in table.index if label in result._draws or not result._draws]
+    chosen = drawn if names is None else [names] if isinstance(names, str) else list(names)
     if not chosen or not set(chosen) <= set(table.index):
         raise InputError(f"Choose what to plot from {', '.join(table.index)}. Got {chosen}.")
     figure, axes = _panels(len(chosen), 4, 1.75)

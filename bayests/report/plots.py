@@ -1,4 +1,4 @@
-"""Fitted curves, factors and the forecast fan."""
+"""Fitted curves and errors, factors, loadings and chains."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,7 +7,6 @@ from bayests.data import InputError, maturity_label
 from bayests.diagnostics.layout import named
 from bayests.estimation.result import Fit
 from bayests.models.describe import UNITS
-from bayests.report.forecast_plots import plot_forecast as plot_forecast
 from bayests.report.style import BLUE, INK, PALETTE, date_axis, grid, spread
 
 

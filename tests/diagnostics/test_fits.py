@@ -81,7 +81,9 @@ def test_a_derived_quantity_that_is_a_parameter_gets_its_evidence(result):
 
 def test_the_forecast_is_the_mean_of_the_paths(fit, result):
     paths = bt.forecast(fit, "1y", draws=4000).draws.isel(date=-1).sel(maturity=10)
-    assert result.derived.loc["10y yield in 1y", "mean"] == pytest.approx(float(paths.mean()), abs=3e-4)
+    assert result.derived.loc["expected 10y yield in 1y", "mean"] == pytest.approx(
+        float(paths.mean()), abs=3e-4
+    )
 
 
 def test_a_prior_at_odds_with_the_data_is_named(fit):

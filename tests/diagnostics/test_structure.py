@@ -84,7 +84,7 @@ def test_two_maturities_leave_other_prices_open():
     result = plan(bt.Vasicek(3), params, MONTHLY | {"maturities": [1, 10]})
     # Two mean yields cannot give one level and three prices of risk.
     assert result.rank == 9 and not result.combinations["exact"].any()
-    assert result.derived["verdict"][["10y yield in 1y", "13y yield today"]].tolist() == [
+    assert result.derived["verdict"][["expected 10y yield in 1y", "13y yield today"]].tolist() == [
         "identified",
         "unidentified",
     ]
