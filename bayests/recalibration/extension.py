@@ -7,7 +7,6 @@ import xarray as xr
 
 from bayests.data import InputError
 from bayests.estimation.result import Fit
-from bayests.models.base import check_count
 from bayests.models.curves import AffineCurve
 from bayests.models.discrete import Step, check_step, step_counts
 from bayests.recalibration import grid, kernels
@@ -68,6 +67,10 @@ class HullWhite:
             curve: By default the last date of the fit's panel.
             step: In years; by default the panel's. A discrete model rounds it to its own steps.
         """
+        if not isinstance(fit, Fit):
+            raise InputError(
+                f"from_fit needs a fit, not a {type(fit).__name__}. Open a run with bayests.load."
+            )
         model, space = fit.model, fit._density.space
         if not (model._affine and model._gaussian):
             raise InputError(
@@ -101,7 +104,7 @@ class HullWhite:
         """
         p = self.parameters
         counts = grid.maturity_steps(maturities, p.step)
-        start = 0 if after == 0 else grid.steps_in(after, p.step)
+        start = 0 if after == 0 else grid.steps_in(after, p.step, "time")
         if start and state is None:
             raise InputError("Yields at a later time depend on the factors then. Give them as state.")
         states = self.state if state is None else factor_array("state", state, (p.factors,))
@@ -118,7 +121,6 @@ class HullWhite:
         return f"HullWhite({p.factors} factors, steps of 1/{1 / p.step:.4g} year{draws})"
 
     def _prices(self, count: int) -> np.ndarray:
-        check_count("steps", count, 1)
         return grid.curve_prices(self.curve, self.parameters.step, count)
 
     def _theta(self, count: int) -> np.ndarray:

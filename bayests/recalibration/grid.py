@@ -17,9 +17,12 @@ type ZeroCurve = Callable[[np.ndarray], np.ndarray]
 _USUAL = 0.9  # a maturity is regular if it has this share of the dates of the typical one
 
 
-def steps_in(time: str | int, step: float) -> int:
+def steps_in(time: str | int, step: float, what: str = "horizon") -> int:
     """Steps in a time written as for a forecast: `5d`, `3m`, `1y` or a number of steps."""
-    return horizon_steps(time, Panel.regular([[0.0]], [1.0], step))
+    try:
+        return horizon_steps(time, Panel.regular([[0.0]], [1.0], step))
+    except InputError as error:
+        raise InputError(str(error).replace("horizon", what)) from None
 
 
 def maturity_steps(maturities: Any, step: float) -> np.ndarray:

@@ -54,7 +54,9 @@ class Stress:
     def __call__(self, now: Moment) -> Parameters:
         step = now.initial.step
         if step not in self._by_step:
-            self._by_step[step] = {steps_in(time, step): x for time, x in self.multiples.items()}
+            self._by_step[step] = {
+                steps_in(time, step, "time of a stress"): x for time, x in self.multiples.items()
+            }
         multiple = self._by_step[step].get(now.steps)
         return (
             now.parameters

@@ -92,7 +92,7 @@ class Rolling:
         return StochasticVolatility._regressed(v[:-1][adjacent], v[1:][adjacent], shocks[1:][adjacent], step)
 
     def posterior(self, date: When | None = None, **settings: Any) -> Fit:
-        """A Bayesian fit of the last window up to `date`, with a constant price of risk.
+        """A Bayesian fit of the last window up to `date`, with a constant price of risk and AR(1) errors.
 
         `settings` are those of `bayests.fit`. Pass the result to `HullWhite.from_fit`.
         """
@@ -102,10 +102,18 @@ class Rolling:
         years, steps = self.estimates["maturity"].to_numpy(), panel.steps[rows]
         values = grid.interpolated(panel, years)[rows]
         window = Panel(panel.dates[rows], years, values, panel.dt, panel.freq, steps - steps[0])
-        # Overnight rates revert within days, far outside the usual prior.
-        priors = {"kappa": "LogNormal(0, 2)"}
-        n, step = self.estimates.sizes["factor"], float(about["step"])
-        return fit(DiscreteVasicek(n, essentially_affine=False, step=step, priors=priors), window, **settings)
+        step = float(about["step"])
+        model = DiscreteVasicek(
+            self.estimates.sizes["factor"],
+            essentially_affine=False,
+            step=step,
+            # With white errors, the likelihood inflates volatility until its convexity bends the mean curve.
+            noise_ar=True,
+            # Overnight rates revert within days, far outside the usual prior, but do not oscillate.
+            priors={"kappa": "LogNormal(0, 2)"},
+            bounds={"kappa": (0, 1 / step)},
+        )
+        return fit(model, window, **settings)
 
     def __repr__(self) -> str:
         sizes, dates = self.estimates.sizes, self.estimates.get_index("date")

@@ -159,7 +159,7 @@ def simulate(
     check_choice("method", str(method), _FORMS)
     step = model.parameters.step
     steps, month = grid.steps_in(horizon, step), max(round(1 / 12 / step), 1)
-    interval = (month if steps > month else 1) if every is None else grid.steps_in(every, step)
+    interval = (month if steps > month else 1) if every is None else grid.steps_in(every, step, "interval")
     times = np.append(np.arange(0, steps, interval), steps)
     counts = tuple(np.unique(grid.maturity_steps(maturities, step)).tolist())
     return Scenarios(paths, seed, model, process, measure, method, times, counts)

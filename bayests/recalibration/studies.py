@@ -6,7 +6,7 @@ import secrets
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from bayests.recalibration.rolling import Rolling, estimate
 logger = logging.getLogger(__name__)
 
 _KEY, _ARRAYS, _RETURNS = "recalibration", "rolling.nc", "returns.csv"
+_ESTIMATION = ("factors", "window", "maturities", "pairs", "noise")
 _WIDE = 3  # times the standard deviation under constant volatility
 
 
@@ -102,7 +103,7 @@ def _compare_factors(rolling: Rolling, settings: dict[str, Any]) -> pd.DataFrame
     own, fits = rolling.estimates.sizes["factor"], {}
     for n in sorted({2, 3, own}):
         try:
-            fits[n] = estimate(rolling.panel, factors=n, progress=False, **settings).estimates
+            fits[n] = estimate(rolling.panel, progress=False, **settings | {"factors": n}).estimates
         except InputError:
             continue
     loglik = pd.DataFrame({n: fit["loglik"].to_series() for n, fit in fits.items()})
@@ -154,26 +155,26 @@ def _warnings(rolling: Rolling, returns: pd.DataFrame, hold_speeds: bool) -> lis
 def study(
     panel: Panel,
     *,
-    factors: int = 3,
-    window: int = 126,
-    maturities: Any = None,
-    pairs: Literal["all", "diagonal"] = "all",
-    noise: float | None = None,
     history: int = 252,
     hold_speeds: bool = False,
     paths: int = 10_000,
     seed: int | None = None,
     progress: bool = True,
+    **estimation: Any,
 ) -> Study:
     """Rolling estimates, then a backtest of a bond portfolio's monthly returns with two kinds of volatility.
 
     A month's forecast uses nothing later than its first day.
 
     Args:
-        factors, window, maturities, pairs, noise: As for `estimate`.
         history, hold_speeds: As for `Rolling.volatility`.
         paths: Simulated returns for each month and kind of volatility.
+        estimation: `factors`, `window`, `maturities`, `pairs` and `noise`, as for `estimate`.
     """
+    if unknown := estimation.keys() - _ESTIMATION:
+        raise InputError(
+            f"study has no option {min(unknown)}. To estimate, it takes {', '.join(_ESTIMATION)}."
+        )
     if not isinstance(panel, Panel):
         raise InputError(f"study needs a Panel, not a {type(panel).__name__}. Use bayests.read_yields.")
     seed = secrets.randbelow(2**31) if seed is None else seed
@@ -184,8 +185,8 @@ def study(
     ):
         check_count(name, count, least)
     month = backtest.holding(panel.dt)[0]
-    shared: dict[str, Any] = {"window": window, "maturities": maturities, "pairs": pairs, "noise": noise}
-    rolling = estimate(panel, factors=factors, progress=progress, **shared)
+    rolling = estimate(panel, progress=progress, **estimation)
+    window = rolling.estimates.attrs["window"]
     if not backtest.months(rolling, history):
         raise InputError(
             f"The backtest needs over {window + history + month} dates: a window of {window}, a history of "
@@ -199,7 +200,7 @@ def study(
         logger.warning("Warning: %s", note)
     settings = {"history": history, "hold_speeds": hold_speeds, "paths": paths, "seed": seed}
     return Study(
-        rolling, returns, _compare_factors(rolling, shared | {"every": month}), settings, tuple(warnings)
+        rolling, returns, _compare_factors(rolling, estimation | {"every": month}), settings, tuple(warnings)
     )
 
 
