@@ -77,10 +77,10 @@ def _first_optima(study: _Study, history: Panel) -> Piece:
     return {"positions": refits.cold_starts(_density(study.model, history), _rng(study, history, 0))}
 
 
-def _forecast(study: _Study, density: Density, vectors: np.ndarray, mle: np.ndarray) -> np.ndarray:
+def _forecast(study: _Study, density: Density, vectors: np.ndarray) -> np.ndarray:
     """Yields by path, horizon and maturity."""
     rng = _rng(study, density.panel, 2)
-    paths = draw_origin(density, vectors, mle, rng, recent=study.recent).simulate(study.horizons[-1], rng)
+    paths = draw_origin(density, vectors, rng, recent=study.recent).simulate(study.horizons[-1], rng)
     curve = density.space.curve(vectors)
     return np.stack([curve(paths.factors[step - 1]) + paths.errors[step - 1] for step in study.horizons], 1)
 
@@ -93,9 +93,9 @@ def _run_block(study: _Study, positions: np.ndarray, block: _Block) -> Piece:
     plugged, records = np.tile(fitted.mle, (study.draws, 1)), []
     for row in block.origins:
         known, outcome = density.on(_rows(panel, 0, row + 1)), future[panel.steps[row] + study.horizons]
-        model = plug_in = scores.of_draws(_forecast(study, known, plugged, fitted.mle), outcome)
+        model = plug_in = scores.of_draws(_forecast(study, known, plugged), outcome)
         if study.method != "mle":
-            model = scores.of_draws(_forecast(study, known, fitted.draws, fitted.mle), outcome)
+            model = scores.of_draws(_forecast(study, known, fitted.draws), outcome)
         walk = scores.of_normal(*scores.random_walk(known.panel.on_grid(), study.horizons), outcome)
         records.append(
             {name: [model[name], plug_in[name], walk[name]] for name in model} | {"outcome": outcome}

@@ -96,30 +96,36 @@ def draw_present(
     return states[0], error
 
 
-def _surprises(density: Density, vector: np.ndarray, filtered: Filtered, law: ErrorLaw) -> np.ndarray:
+def _most_central(vectors: np.ndarray) -> np.ndarray:
+    """A draw, since their mean need not be valid parameters."""
+    return vectors[(((vectors - np.median(vectors, 0)) / (vectors.std(0) + 1e-100)) ** 2).sum(1).argmin()]
+
+
+def _surprises(
+    density: Density, vectors: np.ndarray, central: np.ndarray, filtered: Filtered, law: ErrorLaw
+) -> np.ndarray:
     """Each step's yields less an affine model's forecast of them, over its standard deviation."""
-    grid, curve, system = density.panel.on_grid(), density.space.curve(vector), density.space.system(vector)
+    grid, space = density.panel.on_grid(), density.space
+    curve, system, drawn = space.curve(central), space.system(central), space.system(vectors)
     rho, noise = (np.atleast_2d(part).mean(0) for part in (law.persistence, law.variance(1)))
     expected = curve(expected_state(system, filtered.mean)) + rho * (grid - curve(filtered.mean))
-    design = system.design
-    carried = design @ system.transition - rho[:, None] * design
-    variance = (
-        (carried @ filtered.cov * carried).sum(-1) + (design @ system.state_cov * design).sum(-1) + noise
-    )
+    carried = system.design @ system.transition - rho[:, None] * system.design
+    shocks = (drawn.design @ drawn.state_cov * drawn.design).sum(-1).mean(0)
+    variance = (carried @ filtered.cov * carried).sum(-1) + shocks + noise
     return (grid[1:] - expected[:-1]) / np.sqrt(variance[:-1])
 
 
-def draw_origin(
-    density: Density, vectors: np.ndarray, mle: np.ndarray, rng: np.random.Generator, *, recent: bool
-) -> Origin:
-    """From the data in `density` alone. Residuals are measured at the parameters `mle`.
+def draw_origin(density: Density, vectors: np.ndarray, rng: np.random.Generator, *, recent: bool) -> Origin:
+    """From the data in `density` alone.
 
-    `recent` volatility applies to Gaussian affine models. In the others it moves with the state already.
+    Residuals are measured at a central draw, because the MLE may lie far from the posterior. `recent`
+    volatility applies to Gaussian affine models; in the others it moves with the state already.
     """
-    model, (filtered,) = density.space.model, density.filters(mle[None])
-    law = errors.modelled(density, vectors) if model.noise_ar else errors.measured(density, mle, filtered)
+    model, central = density.space.model, _most_central(vectors)
+    (filtered,) = density.filters(central[None])
+    law = errors.modelled(density, vectors) if model.noise_ar else errors.measured(density, central, filtered)
     size = volatility.constant(len(vectors))
     if recent and model._affine and model._gaussian:
-        surprises = _surprises(density, mle, filtered, law)
+        surprises = _surprises(density, vectors, central, filtered, law)
         size = volatility.recent(surprises, density.panel.dt, len(vectors), rng)
     return Origin(density, vectors, *draw_present(density, vectors, law, rng), law, size)

@@ -62,7 +62,7 @@ class Forecast:
 
     def __init__(self, request: _Request) -> None:
         density, steps, rng = request.density, len(request.dates), np.random.default_rng(request.seed)
-        origin = draw_origin(density, request.vectors, request.mle, rng, recent=request.recent)
+        origin = draw_origin(density, request.vectors, rng, recent=request.recent)
         if request.conditions is None:
             paths = origin.simulate(steps, rng, pricing=request.pricing)
         else:
@@ -146,9 +146,7 @@ def check_size(draws: int, steps: int, series: int) -> None:
 
 def origin_of(fit: Fit, draws: int, volatility: str, rng: np.random.Generator) -> Origin:
     check_choice("volatility", volatility, VOLATILITIES)
-    return draw_origin(
-        fit._density, fit._draws(draws), fit.mle._optima[0], rng, recent=volatility == "recent"
-    )
+    return draw_origin(fit._density, fit._draws(draws), rng, recent=volatility == "recent")
 
 
 def history_to(panel: Panel, date: When, flag: str) -> Panel:

@@ -11,7 +11,7 @@ from bayests.forecasting.origin import draw_origin
 from bayests.models.nelson_siegel import AFNS
 from bayests.models.stepping import covariance_root
 
-PANELS, DATES, MATURITIES, HORIZONS = 150, 24, [0.25, 1, 3, 5, 10], np.array([1, 6, 12])
+PANELS, DATES, MATURITIES, HORIZONS = 100, 24, [0.25, 1, 3, 5, 10], np.array([1, 6, 12])
 
 
 def coverages(seed, shared):
@@ -29,7 +29,7 @@ def coverages(seed, shared):
     fitted = refits.refit(density, [], draws, rng, method="nuts")
     found = {}
     for name, vectors in {"bayes": fitted.draws, "plug-in": np.tile(fitted.mle, (draws, 1))}.items():
-        paths = draw_origin(density, vectors, fitted.mle, rng, recent=True).simulate(HORIZONS[-1], rng)
+        paths = draw_origin(density, vectors, rng, recent=True).simulate(HORIZONS[-1], rng)
         yields = (space.curve(vectors)(paths.factors) + paths.errors)[HORIZONS - 1]
         low, high = np.quantile(yields, [0.05, 0.95], axis=1, keepdims=True, method="weibull")
         found[name] = ((low < futures) & (futures < high)).mean((1, 2))

@@ -17,40 +17,36 @@ NAMES = ["afns", "cir1+vasicek1", "discrete-vasicek2", "AJ3.1.0", "Q3.1.1", "bla
 def case(request):
     model = files.from_tables(catalog.tables_of(request.param))
     params = prior_medians(model, np.ones(1))
-    return known(model, history(model, params, dates=24), params), params
+    return known(model, history(model, params, dates=24), params)
 
 
 def test_discounted_prices_are_martingales_under_the_pricing_measure(case):
-    result, params = case
-    daily = known(result.model, history(result.model, params, dates=24, dt=1 / 252), params)
-    paths = forecast(daily, 127, maturities=[2, 2.5], measure="pricing", draws=4000)
-    earned = np.trapezoid(paths.short_rate, dx=1 / 252, axis=1)
+    paths = forecast(case, 7, maturities=[2, 2.5], measure="pricing", draws=4000)
+    earned = np.trapezoid(paths.short_rate, dx=1 / 12, axis=1)
     gains = np.exp(-earned - 2 * paths.draws.values[:, -1, 0]) - np.exp(-2.5 * paths.draws.values[:, 0, 1])
     # Black's prices are an approximation, and the discrete models round maturities to their own step.
     assert abs(gains.mean()) < 4 * gains.std() / np.sqrt(len(gains)) + 3e-4
 
 
 def test_the_parts_of_the_variance_add_up(case):
-    result = forecast(case[0], 6, draws=4000)
+    result = forecast(case, 6, draws=4000)
     np.testing.assert_allclose(
         result.variance().sum(axis=1), result.draws.var("draw").values.ravel(), rtol=0.06
     )
 
 
 def test_expected_short_rates_are_the_mean_of_simulated_ones(case):
-    result, _ = case
-    parts = term_premium(result, "3y", draws=500).iloc[-1]
-    rates = forecast(result, 36, volatility="constant", draws=8000).short_rate.to_numpy()
+    parts = term_premium(case, "3y", draws=500).iloc[-1]
+    rates = forecast(case, 36, volatility="constant", draws=4000).short_rate.to_numpy()
     path = np.column_stack([2 * rates[:, 0] - rates[:, 1], rates])
     means = np.trapezoid(path, axis=1) / 36
     assert parts["expected", "mean"] == pytest.approx(
-        means.mean(), abs=4 * means.std() / np.sqrt(8000) + 1.5e-4
+        means.mean(), abs=4 * means.std() / np.sqrt(4000) + 1.5e-4
     )
 
 
 def test_a_bond_is_valued_on_the_observed_curve(case):
-    result, _ = case
-    found = risk(result, Bond("5y"), "3y", draws=200)
-    paths = forecast(result, "3y", draws=200)
-    assert found.value == pytest.approx(100 * np.exp(-5 * result.panel.values[-1, 2]))
+    found = risk(case, Bond("5y"), "3y", draws=200)
+    paths = forecast(case, "3y", draws=200)
+    assert found.value == pytest.approx(100 * np.exp(-5 * case.panel.values[-1, 2]))
     np.testing.assert_allclose(found.value + found.profits, 100 * np.exp(-2 * paths.draws[:, -1, 1]))

@@ -137,7 +137,7 @@ def test_an_earlier_origin_ignores_later_data():
     assert str(result.get_index("date")[0].date()) == "2003-07-31"
 
 
-@pytest.mark.parametrize(("factor", "low", "high"), [(1, 0.95, 1.05), (3, 1.4, 2.4), (0.25, 0.2, 0.6)])
+@pytest.mark.parametrize(("factor", "low", "high"), [(1, 0.95, 1.05), (3, 2.3, 3.7), (0.25, 0.2, 0.6)])
 def test_recent_volatility_follows_a_spell_and_leaves_steady_data_alone(factor, low, high):
     panel = history(dates=240)
     changes = np.diff(panel.values, axis=0, prepend=0) * np.where(np.arange(240) < 200, 1, factor)[:, None]
