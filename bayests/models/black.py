@@ -92,9 +92,7 @@ class Black(LowerBoundModel):
         )
 
         def optional(used: bool, prior: str, otherwise: float, dims: Any = (), **details: Any) -> Parameter:
-            return Parameter(
-                prior if used else None, dims, **details | ({} if used else {"fixed": otherwise})
-            )
+            return Parameter(prior, dims, **details) if used else Parameter(None, dims, fixed=otherwise)
 
         return {
             "kappa": Parameter("Exponential(1)", "factor", about="pricing speeds", lower=0),

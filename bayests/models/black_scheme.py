@@ -31,9 +31,11 @@ def pade_poles(pairs: int) -> np.ndarray:
         )
 
     above, below = polynomial(2 * pairs - 1, 1), polynomial(2 * pairs, -1)
-    poles = below.roots()
-    poles = poles[poles.imag > 0]
-    weights = 2 * above(poles) / below.deriv()(poles)
+    roots = below.roots()
+    poles = roots[roots.imag > 0]
+    # The weights are large and cancel, so they must belong to the roots as computed, and give exp(0) = 1.
+    weights = np.array([above(pole) / np.prod(pole - roots[roots != pole]) for pole in poles])
+    weights /= -(weights / poles).real.sum()
     return np.column_stack([poles.real, poles.imag, weights.real, weights.imag])
 
 

@@ -68,8 +68,10 @@ class Quadratic(LowerBoundModel):
             if suffix
             else "StudentT(3, 0.15, 0.3)"
         )
+        # At a pricing speed of zero, prices forget the mean. A prior that vanishes there avoids that ridge.
+        speed = "Exponential(1)" if suffix else "Gamma(2, 2)"
         declared = {
-            f"kappa{suffix}": Parameter("Exponential(1)", "factor", about=f"{measure} speeds", lower=0),
+            f"kappa{suffix}": Parameter(speed, "factor", about=f"{measure} speeds", lower=0),
             f"mu{suffix}": Parameter(mean, "factor" if self.form == "Q3.3" else (), about=f"{measure} mean"),
         }
         if not self.form.startswith("Q3.1"):

@@ -32,7 +32,7 @@ from bayests.kalman.system import LOG_2PI, System, inner, starts
 
 # The first state may be far from the stationary mean, and several states may explain its yields. So an
 # iterated filter adds passes on that date, tries them from around the mean, and keeps the best start.
-FIRST_PASSES = 10
+FIRST_PASSES = 20
 # Beyond its limits a curve is only extrapolated. A steep penalty keeps a search from profiting by that
 # and, unlike -inf, shows it the way back.
 _STIFFNESS = 1e6
@@ -46,13 +46,20 @@ def linearise_reverse(curve: Any, point: Small, lines_bar: np.ndarray) -> Small:
     """Add to the curve's own adjoints, and return that of the point."""
 
 
+class Search(NamedTuple):
+    """For the first state."""
+
+    stride: float  # from the mean to the other starts
+    loyalty: float  # what it costs a factor to differ in sign from its mean, in units of -2 log density
+
+
 class Work(NamedTuple):
     y: np.ndarray  # a row for each date and block
     sd: np.ndarray
     noise: Noise
     passes: int
     extra: int  # passes on the first date
-    stride: float  # from the mean to the other starts of that date
+    search: Search
     limits: np.ndarray  # the least and the greatest state that the curve can price
     lines: np.ndarray
     gains: np.ndarray  # for each pass: its point before any clipping, and the Gain of the noisy series
@@ -150,7 +157,7 @@ def _sharp_reverse(
 def _start(work: Work, x: Small, trial: int) -> Small:
     """The mean for trial 0, then a stride up and down each factor."""
     for i in range(row_count(x)):
-        work.scratch[-1, i] = (2 * (trial % 2) - 1) * work.stride if i == (trial - 1) // 2 else 0.0
+        work.scratch[-1, i] = (2 * (trial % 2) - 1) * work.search.stride if i == (trial - 1) // 2 else 0.0
     return x + read(work.scratch, len(work.scratch) - 1, x)
 
 
@@ -161,6 +168,7 @@ def _first_cost(curve: Any, work: Work, point: Small, x: Small, W: Small, eye: S
     U, d = inverse_root(W + update.TINY * eye)
     whitened = U @ (point - x)
     cost = total(d * whitened * whitened) + update.misfit(work.y, 0, work.noise, work.lines, zeros(x))
+    cost += total(where_negative(point * x, work.search.loyalty, 0.0))
     for j in work.noise.sharp:
         gap = work.y[j // LANES, j % LANES] - work.lines[j // LANES * (row_count(x) + 1), j % LANES]
         cost += 0.0 if math.isnan(gap) else (gap / update.SHARP) ** 2
@@ -287,7 +295,7 @@ def run(
     request: Any,
     curve: Any,
     passes: int,
-    stride: float,
+    search: Search,
     limits: np.ndarray,
     limits_bar: np.ndarray,
 ) -> float:
@@ -303,7 +311,7 @@ def run(
         noise,
         passes,
         extra,
-        stride,
+        search,
         limits,
         np.empty((blocks * (n + 1), LANES)),
         np.empty(3 * (dates * passes + extra) * (n + n * n)),

@@ -1,0 +1,142 @@
+import io
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from nonlinear.cases import MATURITIES, ONE, case
+from scipy import stats
+from typer.testing import CliRunner
+
+import bayests as bt
+from bayests.cli.shadow import shadow
+from bayests.data import InputError, Panel
+from bayests.estimation import laplace
+from bayests.estimation.density import Density
+from bayests.estimation.posterior import Settings
+from bayests.estimation.search import Peak, polish
+from bayests.estimation.shadow import shadow_rate
+from bayests.models.black import Black
+
+
+@cache
+def black1():
+    """A fit, and the factor that made its panel."""
+    space, rng = case("black1")[0].space, np.random.default_rng(4)
+    stepper = space.stepper(space.vector(ONE))
+    states = [stepper.first(rng)]
+    for _ in range(199):
+        states.append(stepper.next(states[-1], rng))
+    yields = Black().yields(ONE, states, MATURITIES) + ONE["noise"] * rng.normal(size=(200, len(MATURITIES)))
+    panel = Panel.regular(yields, MATURITIES, 1 / 12)
+    return bt.fit(Black(), panel, seed=1, starts=6, chains=2, draws=400, tune=200, progress=False), np.ravel(
+        states
+    )
+
+
+def test_one_factor_is_recovered():
+    fit, _ = black1()
+    table, truth = fit.summary(), fit._density.space.vector(ONE)[fit._density.space.is_free]
+    assert (np.abs(table["mean"] - truth) < 3.5 * table["sd"]).all()
+    assert table["r_hat"].max() < 1.05
+    assert table.loc["alpha", "sd"] < 2e-4
+
+
+@pytest.mark.parametrize("name", ["black2", pytest.param("black3", marks=pytest.mark.slow)])
+def test_more_factors_are_recovered(name):
+    density, truth = case(name, 240)
+    position = density.to_position(truth) + np.random.default_rng(0).normal(0, 0.002, density.size)
+    peak = polish(lambda frame: density.objective(frame, posterior=False), position, -np.inf)
+    gain = peak.value - density.likelihood.value(density.space.packed(truth))
+    assert 0 < 2 * gain < stats.chi2(density.size).isf(0.001)
+    found, true = (density.space.values(vector) for vector in (density.to_vector(peak.position), truth))
+    np.testing.assert_allclose(found["kappa"], true["kappa"], rtol=0.25)
+
+
+def test_shadow_rate_covers_the_truth_and_knows_the_bound():
+    fit, x = black1()
+    table, true = shadow_rate(fit, draws=300), x + ONE["alpha"]
+    assert ((table["q05"] < true) & (true < table["q95"])).mean() > 0.75
+    assert (table["q95"] - table["q05"]).mean() < 0.005
+    assert (x < -0.003).sum() > 10
+    assert (table["at_bound"][x < -0.003] > 0.95).all()
+    assert (table["at_bound"][x > 0.003] < 0.05).all()
+
+
+def test_shadow_command(tmp_path):
+    fit, app = black1()[0], typer.Typer()
+    fit.save(tmp_path / "run")
+    app.command()(shadow)
+    arguments = [str(tmp_path / "run"), "--draws", "20"]
+    printed = CliRunner().invoke(app, [*arguments, "--csv", "--plot", str(tmp_path / "shadow.png")]).stdout
+    np.testing.assert_allclose(
+        pd.read_csv(io.StringIO(printed), index_col="date"), shadow_rate(fit, draws=20)
+    )
+    assert (tmp_path / "shadow.png").read_bytes().startswith(b"\x89PNG")
+    assert "on 24 of 200 dates" in CliRunner().invoke(app, arguments).stdout
+
+
+def test_only_black_has_a_shadow_rate():
+    fit = bt.fit(bt.Vasicek(), black1()[0].panel, method="mle", starts=2, seed=0, progress=False)
+    with pytest.raises(InputError, match=r"Black's model.*vasicek1"):
+        shadow_rate(fit)
+
+
+def test_forecasts_respect_the_floor():
+    fit, _ = black1()
+    draws = bt.forecast(fit, "2y", draws=200).draws
+    assert ONE["alpha"] - 6 * ONE["noise"] < draws.min() < ONE["alpha"]
+
+
+def test_laplace_agrees_with_nuts_and_is_labelled():
+    sampled, _ = black1()
+    fit = bt.fit(Black(), sampled.panel, method="laplace", seed=1, starts=6, draws=500, progress=False)
+    ours, theirs = fit.summary(), sampled.summary()
+    assert (np.abs(ours["mean"] - theirs["mean"]) < 0.3 * theirs["sd"]).all()
+    # The tails of mu_real are too heavy for its sd to settle in a short run, so compare intervals.
+    np.testing.assert_allclose(ours["q95"] - ours["q05"], theirs["q95"] - theirs["q05"], rtol=0.25)
+    assert "Laplace approximation" in str(fit)
+    assert f"k-hat {fit.posterior['sample_stats'].attrs['pareto_k']:.2f}" in str(fit)
+
+
+class Target:
+    size = 2
+
+    def __init__(self, law):
+        self.law = law
+
+    def __call__(self, w):
+        return self.law(w), None
+
+
+def test_importance_weights_correct_a_skewed_density():
+    log_gamma = Target(lambda w: (3 * w - np.exp(w)).sum())
+    points, _, weights, k = laplace.importance_sample([log_gamma] * 2, 6000, np.random.default_rng(0))
+    np.testing.assert_allclose(weights @ np.exp(points), 3, atol=0.08)
+    assert k < 0.5
+
+
+def test_a_failed_approximation_says_so():
+    funnel = Target(lambda w: -(w[0] ** 2) / 50 - (w[1] * np.exp(-w[0])) ** 2 / 2 - w[0])
+    k = laplace.importance_sample([funnel], 3000, np.random.default_rng(0))[3]
+    assert (
+        "failed its check"
+        in laplace.notes(type("Stats", (), {"attrs": {"pareto_k": k, "importance_ess": 900}}))[0]
+    )
+
+
+def test_long_sampling_is_announced():
+    density, truth = case("black1")
+    mode = Peak(density.to_position(truth), 0.0, np.eye(density.size), True)
+    assert "hours" in laplace.slow_nuts(density, mode, Settings(4, 10**9, 500, None, False))
+    assert laplace.slow_nuts(density, mode, Settings(1, 1, 0, None, False)) is None
+
+
+def test_a_coarse_grid_is_reported():
+    density, truth = case("black2", 40)
+    states, model = density.states(truth), Black(2, correlated=True, resolution=0.5)
+    assert not density.space.model._check_states(density.space.curve(truth), states)
+    space = Density(model, density.panel).space
+    vector = space.vector(density.space.values(truth) | {"rho": 0.3})
+    assert "--resolution 1" in model._check_states(space.curve(vector), states)[0]
