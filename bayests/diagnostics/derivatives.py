@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayests.data import InputError
 from bayests.diagnostics.point import Point
 from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.mixture import MixtureLikelihood
@@ -73,7 +74,10 @@ def simulated_information(point: Point) -> Information:
     """The average over panels simulated from the point, which needs no data."""
     space, dates = point.density.space, len(point.density.panel)
     count = min(math.ceil(_SIMULATED_DATES * (4 if is_exact(point) else 1) / dates), _MOST_PANELS)
-    panels = simulated_panels(point, np.tile(point.vector, (count, 1)), np.random.default_rng(0))
+    try:
+        panels = simulated_panels(point, np.tile(point.vector, (count, 1)), np.random.default_rng(0))
+    except InputError:  # a degenerate estimate may have no law to start from; the data must do
+        panels = point.density.panel.on_grid()[None]
     if is_exact(point):
         return exact_information([recursions(point, y=y) for y in panels])
     scores = [differenced_scores(point, space.model._method(y, space.factors)) for y in panels]

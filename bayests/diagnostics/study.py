@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayests.data import InputError
 from bayests.diagnostics import (
     derivatives,
     influence,
@@ -131,9 +132,11 @@ class Study(LocalStudy):
     def predictive(self) -> pd.DataFrame | None:
         if not (self.fit and self.thorough):
             return None
-        return misfit.predictive_checks(
-            self.point, self.fit._draws(misfit.REPLICATES), np.random.default_rng(self.fit.seed)
-        )
+        vectors, rng = self.fit._draws(misfit.REPLICATES), np.random.default_rng(self.fit.seed)
+        try:
+            return misfit.predictive_checks(self.point, vectors, rng)
+        except InputError:  # the estimate has no law to start a simulation from
+            return None
 
     def _add_posterior(self, table: pd.DataFrame) -> None:
         if (

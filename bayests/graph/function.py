@@ -141,8 +141,8 @@ class _Taped(Function):
         arrays = (*program[:4], np.array(weights, np.float64), np.array(frame, np.float64, order="C"))
         addresses = (*(array.ctypes.data for array in arrays), kernel.address, kernel.request.ctypes.data)
         counts = len(program.blocks), program.late_block, len(program.registers), len(program.outputs)
-        task = np.array(machine.Task(*addresses, *counts, len(weights), self.inputs), np.int64)
-        return Objective(len(frame) - 1, machine.objective().address, task, (arrays, kernel))
+        task = np.array(machine.Task._make([*addresses, *counts, len(weights), self.inputs]), np.int64)
+        return Objective(len(frame) - 1, machine.objective().address or 0, task, (arrays, kernel))
 
 
 class _Compiled(Function):

@@ -12,7 +12,7 @@ from bayests.data import InputError
 from bayests.diagnostics import layout
 from bayests.diagnostics.result import Identification
 from bayests.diagnostics.verdicts import IDENTIFIED
-from bayests.estimation import tables
+from bayests.estimation import laplace, tables
 from bayests.estimation.result import Fit
 from bayests.forecasting.paths import forecast
 from bayests.report import evidence_plots, plots
@@ -155,6 +155,8 @@ def _forecast(fit: Fit, found: Identification) -> Html:
 def _sampler(fit: Fit, found: Identification) -> Html:
     if fit.posterior is None:
         yield _note("This fit has the MLE alone, so nothing was sampled.")
+    elif laplace.is_used(stats := fit.posterior["sample_stats"]):
+        yield _note(laplace.label(stats))
     else:
         health, (chains, draws) = fit._health, fit._vectors.shape[:2]
         rows = [

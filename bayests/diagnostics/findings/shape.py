@@ -25,6 +25,9 @@ def overview(study: Study) -> Iterator[str]:
             f"{subject} identify {'the one free parameter' if free == 1 else f'all {free} free parameters'}."
         )
         return
+    if free == 1:
+        yield f"The one free parameter is {counts.index[0].replace(AT_BOUND, 'on a bound')}."
+        return
     names = {AT_BOUND: "on a bound"}
     rest = [
         f"{counts[v]} {'is' if counts[v] == 1 else 'are'} {names.get(v, v)}"
