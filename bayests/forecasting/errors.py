@@ -66,7 +66,9 @@ def measured(density: Density, vector: np.ndarray, filtered: Filtered) -> ErrorL
     rho = np.maximum((before * after).sum(0), 0) / squares
     shocks, fresh, counts = after - rho * before, np.sqrt(1 - rho**2), np.sqrt(paired.sum(0) + _PRIOR_DATES)
     total = shocks.T @ shocks + (unseen + _PRIOR_DATES * np.diag(white)) * np.outer(fresh, fresh)
-    return ErrorLaw(rho, np.ones_like(rho), covariance_root(total / np.outer(counts, counts)))
+    # A coefficient and a variance estimated from n pairs raise the predictive variance by about 4 / n.
+    doubt = np.sqrt(1 + 4 * paired.sum(0) / counts**4)
+    return ErrorLaw(rho, doubt, covariance_root(total / np.outer(counts, counts)))
 
 
 def interpolation(density: Density, maturities: np.ndarray) -> np.ndarray:

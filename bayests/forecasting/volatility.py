@@ -52,4 +52,6 @@ def recent(surprises: np.ndarray, dt: float, draws: int, rng: np.random.Generato
     log_weights = -0.5 * (np.log(ratios[:, :-1]) + sizes / ratios[:, :-1]).sum(1)
     log_weights[1:] -= np.log(len(pairs) - 1) + 0.5 * np.log(len(sizes))
     chosen = rng.choice(len(pairs), draws, p=softmax(log_weights))
-    return Volatility(ratios[chosen, -1], levels[chosen], pairs[chosen, 1])
+    # A measured level is uncertain, as any variance is.
+    doubt = np.where(chosen > 0, (len(sizes) + 2) / rng.chisquare(len(sizes) + 2, draws), 1)
+    return Volatility(doubt * ratios[chosen, -1], doubt * levels[chosen], pairs[chosen, 1])
