@@ -153,17 +153,25 @@ class Quadratic(LowerBoundModel):
         return [covariance_chart(3, paths)]
 
     def _shape_guess(self, rng: np.random.Generator) -> dict[str, Any]:
-        """Means stay away from zero, where the curve is flat in the factors and the filter cannot move."""
-        edges, size = np.linspace(np.log(0.01), np.log(2.0), 4), 3 if self.form == "Q3.3" else None
-        mean = rng.uniform(0.15, 0.25, size) / np.sqrt(size or 1)
-        coupling = np.abs(rng.normal(0, 0.02 if size else 0.3, (3, 3)))
+        """Means stay away from zero, where the curve is flat in the factors and the filter cannot move.
+
+        A squared factor that crosses zero makes the likelihood rough. So Q3.2 and Q3.3 start close to Q3.1,
+        with small first factors that act by pulling hard on the last.
+        """
+        edges = np.linspace(np.log(0.01), np.log(2.0), 4)
+        kappa, mean = (
+            np.exp(rng.uniform(edges[:-1], edges[1:])),
+            np.array([0.02, 0.02, rng.uniform(0.15, 0.25)]),
+        )
+        coupling = np.diag(kappa[1:] * [self.form == "Q3.3", rng.uniform(3, 10)], -1)
+        mean = mean if self.form == "Q3.3" else mean[2]
         return {
-            "kappa": rng.permutation(np.exp(rng.uniform(edges[:-1], edges[1:]))),
+            "kappa": rng.permutation(kappa) if self.form.startswith("Q3.1") else kappa,
             "coupling": coupling,
             "coupling_real": np.zeros((3, 3)),
             "mu": mean,
             "mu_real": mean,
-            "sigma": np.full(3, 0.02),
+            "sigma": np.full(3, 0.005),
             "corr": np.eye(3),
             "alpha": rng.uniform(-0.02, -0.005),
         }
