@@ -24,10 +24,11 @@ lint: $(VENV)/.dev
 
 bench: $(PEERS)/.peers $(VENV)/.examples
 	$(SERIAL) $(PEERS)/bin/python benchmarks/likelihood.py
+	$(SERIAL) $(PEERS)/bin/python benchmarks/whole_job.py
 	$(BIN)/python benchmarks/whole_fit.py
 
 notebooks: $(VENV)/.notebooks
-	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
 
 %/bin/python:
 	"$$(sh scripts/find-python.sh $(PYTHON))" -m venv $* || { rm -rf $*; exit 1; }

@@ -7,6 +7,8 @@ import numpy as np
 
 from bayests.estimation.density import Density
 from bayests.estimation.search import Framed, Peak, climb, curvature, whiten
+from bayests.kalman.likelihood import Likelihood
+from bayests.kalman.tangent import differentiate
 
 # A direction is flat if a unit step along it has next to no curvature, or little and far less than its parts.
 _LEVEL = 1e-3
@@ -48,7 +50,17 @@ def _at_bound(framed: Framed, peak: Peak, limited: list[int]) -> np.ndarray:
     return found
 
 
-def _hessian(framed: Framed, position: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _exact_hessian(density: Density, position: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The axes that are not held, and minus the Hessian along them."""
+    moving = np.flatnonzero(~held)
+    series = density._terms.series(position, moving, second=True)[1:]
+    hessian = differentiate(density.panel.on_grid(), density.space.factors, series, len(moving)).hessian
+    return np.eye(density.size)[moving], -np.nan_to_num(np.asarray(hessian, float))
+
+
+def _differenced_hessian(
+    framed: Framed, position: np.ndarray, axes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Fresh axes and minus the Hessian along them, at the smallest step that agrees with twice that step."""
     for step in _STEPS:
         for _ in range(2):
@@ -70,7 +82,11 @@ def uncertainty(density: Density, peak: Peak) -> Uncertainty:
         or space.blocks[element.name].declared.restriction
     ]
     held = _at_bound(framed, peak, limited)
-    axes, hessian = _hessian(framed, peak.position, _without(peak.axes, held))
+    # At a floored factor's kink, the exact Hessian would be that of one tiny facet.
+    if space.model._method is Likelihood and space.model._gaussian and not held.all():
+        axes, hessian = _exact_hessian(density, peak.position, held)
+    else:
+        axes, hessian = _differenced_hessian(framed, peak.position, _without(peak.axes, held))
     values, vectors = np.linalg.eigh(hessian)
     directions = vectors.T @ axes
     own = np.abs(curvature(framed(np.vstack([np.eye(size), peak.position])), size, 1e-5).diagonal())
