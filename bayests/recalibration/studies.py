@@ -102,8 +102,9 @@ def _compare_factors(rolling: Rolling, settings: dict[str, Any]) -> pd.DataFrame
     """Two and three factors beside the study's own number, as far as the maturities allow."""
     own, fits = rolling.estimates.sizes["factor"], {}
     for n in sorted({2, 3, own}):
+        settings = {**settings, "factors": n}
         try:
-            fits[n] = estimate(rolling.panel, progress=False, **settings | {"factors": n}).estimates
+            fits[n] = estimate(rolling.panel, progress=False, **settings).estimates
         except InputError:
             continue
     loglik = pd.DataFrame({n: fit["loglik"].to_series() for n, fit in fits.items()})
