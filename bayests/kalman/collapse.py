@@ -15,6 +15,7 @@ from bayests.kalman.small import (
     Small,
     diagonal,
     lane_sum,
+    presence,
     read,
     row_count,
     total,
@@ -51,6 +52,14 @@ class Collapsed(NamedTuple):
 
 
 @inner
+def _lanes(rows: int) -> np.ndarray:
+    """Zeros that start on a cache line. A row that straddles two takes twice as long to read."""
+    memory = np.zeros((rows + 1) * LANES)
+    start = -np.intp(memory.ctypes.data) // 8 % LANES
+    return memory[start : start + rows * LANES].reshape((rows, LANES))
+
+
+@inner
 def too_sharp(system: np.ndarray, m: int, n: int) -> np.ndarray:
     """Which series have too little noise to divide by."""
     at, largest, sharp = starts(m, n), 0.0, np.empty(m, np.bool_)
@@ -71,8 +80,7 @@ def scale(system: np.ndarray, m: int, n: int) -> Scaled:
     """A series that is `too_sharp` gets no weight."""
     at, sharp = starts(m, n), too_sharp(system, m, n)
     chunks = (m + LANES - 1) // LANES
-    lanes = (chunks, LANES)
-    out = Scaled(np.zeros(lanes), np.zeros(lanes), np.zeros(lanes), np.zeros((chunks * n, LANES)))
+    out = Scaled(_lanes(chunks), _lanes(chunks), _lanes(chunks), _lanes(chunks * n))
     for j in range(m):
         chunk, lane = j // LANES, j % LANES
         if sharp[j]:
@@ -132,31 +140,28 @@ def collapse(eye: Small, cells: np.ndarray, scaled: Scaled) -> Collapsed:
     dates = len(cells) // chunks
     run_starts, triangles = np.empty(dates + 1, np.intp), np.empty((dates, n * n))
     projections, outside = np.empty((dates, n)), np.empty(dates)
-    basis, whitened = np.empty((chunks * n, LANES)), np.empty((chunks, LANES))
-    pattern = np.zeros((chunks, LANES))
-    runs, constant = 0, 0.0
+    basis, whitened = _lanes(chunks * n), _lanes(chunks)
+    runs, constant, pattern = 0, 0.0, np.full(chunks, -1)
     for t in range(dates):
-        changes = wide
+        changes = 0
         for c in range(chunks):
-            y = read(cells, t * chunks + c, wide)
-            present = where_present(y, 1.0)
-            change = present - read(pattern, c, wide)
-            changes += change * change
-            write(pattern, c, present)
-            write(
-                whitened, c, where_present(y, (y - read(intercept, c, wide)) * read(inverse_noise, c, wide))
-            )
-        if t == 0 or total(changes) > 0.0:
+            present = presence(read(cells, t * chunks + c, wide))
+            changes |= present ^ pattern[c]
+            pattern[c] = present
+        if changes:
             _factor(eye, cells, t, design, basis, triangles, runs)
             run_starts[runs] = t
             runs += 1
             logs = wide
             for c in range(chunks):
-                logs += read(pattern, c, wide) * read(log_noise, c, wide)
+                logs += where_present(read(cells, t * chunks + c, wide), read(log_noise, c, wide))
             constant = -total(logs)
         overlaps = wide_column
         for c in range(chunks):
-            overlaps += read(basis, c * n, wide_column) * read(whitened, c, wide)
+            y = read(cells, t * chunks + c, wide)
+            scaled_y = where_present(y, (y - read(intercept, c, wide)) * read(inverse_noise, c, wide))
+            write(whitened, c, scaled_y)
+            overlaps += read(basis, c * n, wide_column) * scaled_y
         projection = lane_sum(overlaps)
         write(projections, t, projection)
         # Subtracting squared lengths instead would lose the digits that the noise is measured in.

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayests.kalman import native, smoother
 from bayests.kalman.native import Request
+from bayests.kalman.small import LANES
 from bayests.kalman.system import Filtered, shapes, unpack
 
 
@@ -24,7 +25,10 @@ class Likelihood:
     def __init__(self, y: np.ndarray, states: int, *, general: bool = False) -> None:
         self.dates, self.series = y.shape
         self.states = states
-        self._y = np.full((self.dates, native.padded_width(self.series)), np.nan)
+        width = native.padded_width(self.series)
+        memory = np.full(self.dates * width + LANES, np.nan)
+        on_cache_line = memory[-memory.ctypes.data // 8 % LANES :]
+        self._y = on_cache_line[: self.dates * width].reshape(self.dates, width)
         self._y[:, : self.series] = y
         self._kernel = self.kernel(None if general else states)
         self._size = sum(map(math.prod, shapes(self.series, states)))

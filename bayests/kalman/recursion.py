@@ -88,9 +88,10 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
 
             stop = end if settled else start + 1
             for t in range(start, stop):
-                v = read(projections, t, column) - R @ x
-                whitened = U @ v
-                updated = x + K @ v
+                projection = read(projections, t, column)
+                whitened = U @ (projection - R @ x)
+                # Not x + K v: each date waits for the last, and this form has one product fewer to wait for.
+                updated = K @ projection + L @ x
                 write(means, t, updated)
                 write(scores, t, J @ whitened)
                 logliks[t] = outside[t] + half_logdet - 0.5 * total(d * whitened * whitened)

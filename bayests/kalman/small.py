@@ -261,6 +261,18 @@ def where_present(context: Any, observed: Any, value: Any) -> Any:
 
 
 @intrinsic
+def presence(context: Any, observed: Any) -> Any:
+    """An integer with a bit set for each lane of a wide number that is not NaN."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        ((y,),) = _unpack(builder, observed, args[0])
+        bits = builder.bitcast(builder.fcmp_ordered("ord", y, y), ir.IntType(LANES))
+        return builder.zext(bits, context.get_value_type(types.intp))
+
+    return types.intp(observed), lower
+
+
+@intrinsic
 def where_negative(context: Any, test: Any, then: Any, otherwise: Any) -> Any:
     def emit(builder: ir.IRBuilder, x: ir.Value, a: ir.Value, b: ir.Value) -> ir.Value:
         return builder.select(builder.fcmp_ordered("<", x, x.type(None)), a, b)
