@@ -16,9 +16,9 @@ def report(
     """Write a run's report with all the evidence, as one HTML page that works offline."""
     from bayests.diagnostics.identification import identify
     from bayests.estimation.result import load
-    from bayests.report import page
+    from bayests.report import page, shell
 
     fit, target = load(run), out or run / page.FILE_NAME
-    page.check_target(target)
+    shell.check_target(target)
     page.write_report(fit, target, identify(fit, profiles=profiles))
     typer.echo(target)

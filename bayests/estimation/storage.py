@@ -82,6 +82,19 @@ def staged(path: Path, *, force: bool) -> Iterator[Path]:
             shutil.rmtree(leftover, ignore_errors=True)
 
 
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a file name, and moves that file to `path` if the block ends well."""
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.new")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def write_summary(folder: Path, record: dict[str, Any]) -> None:
     stamped = {"format": FORMAT, "bayests": version("bayests"), **record}
     (folder / SUMMARY).write_text(json.dumps(stamped, indent=1, allow_nan=False) + "\n", "utf-8")

@@ -1,8 +1,6 @@
 """Scenarios to netCDF and CSV, one chunk of paths at a time."""
 
-import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 import h5netcdf
@@ -12,6 +10,7 @@ import xarray as xr
 from pyarrow import csv
 
 from bayests.data import InputError
+from bayests.estimation.storage import replacing
 
 _UNITS = {"time": "years", "maturity": "years", "yields": "1/year", "short_rate": "1/year"}
 
@@ -56,19 +55,6 @@ def check_target(path: Path, *, force: bool) -> None:
         raise InputError(f"{path} exists. Choose another file, or replace it with --force (force=True).")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a file name, and moves that file to `path` if the block ends well."""
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.new")
-    try:
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write(path: Path, chunks: Iterable[xr.Dataset], paths: int, *, force: bool) -> None:

@@ -1,9 +1,5 @@
-"""report.html: one page that holds all it shows, runs no script and asks nothing of the network."""
+"""The report of a fit."""
 
-import secrets
-from html import escape
-from importlib.metadata import version
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
@@ -11,50 +7,10 @@ from bayests.data import InputError
 from bayests.diagnostics.identification import quick_evidence
 from bayests.diagnostics.result import Identification
 from bayests.estimation.result import Fit
-from bayests.report.evidence_plots import VERDICT_COLORS
 from bayests.report.sections import SECTIONS
+from bayests.report.shell import check_target, write_page
 
 FILE_NAME = "report.html"
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-def _page(fit: Fit, found: Identification) -> str:
-    style = files("bayests.report").joinpath("page.css").read_text("utf-8")
-    style += "".join(f".{verdict} {{ background: {color}; }}\n" for verdict, color in VERDICT_COLORS.items())
-    anchors = {title: title.lower().replace(" ", "-") for title in SECTIONS}
-    links = "".join(f'<a href="#{anchor}">{title}</a>' for title, anchor in anchors.items())
-    body = "\n".join(
-        f'<section id="{anchors[title]}"><h2>{title}</h2>\n{"\n".join(write(fit, found))}\n</section>'
-        for title, write in SECTIONS.items()
-    )
-    heading = escape(f"{fit.model.name} on {fit.panel.source or 'a panel of yields'}")
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{heading}</title>
-<style>
-{style}</style>
-</head>
-<body>
-<header><h1>{heading}</h1><p class="note">{escape(found._title)}</p><nav>{links}</nav></header>
-<main>
-{body}
-</main>
-<footer>Made by bayests {escape(version("bayests"))}, with seed {fit.seed}.</footer>
-</body>
-</html>
-"""
-
-
-def check_target(path: Path) -> None:
-    """Call it before slow work too."""
-    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
-        raise InputError(f"{path} is not the name of an HTML file. Give one like {FILE_NAME}.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
 
 
 def write_report(fit: Fit, path: str | PathLike[str], identification: Identification | None = None) -> None:
@@ -76,13 +32,11 @@ def write_report(fit: Fit, path: str | PathLike[str], identification: Identifica
         or found.parameters["estimate"].tolist() != estimate
     ):
         raise InputError("identification must be the result of identify on this very fit.")
-    page, draft = _page(fit, found), target.with_name(f".{target.name}.{secrets.token_hex(4)}.new")
-    try:
-        # A file name that is not valid Unicode reaches here as lone surrogates.
-        draft.write_text(page, "utf-8", errors="replace")
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
+    heading = f"{fit.model.name} on {fit.panel.source or 'a panel of yields'}"
+    write_page(
+        target,
+        heading,
+        found._title,
+        {title: write(fit, found) for title, write in SECTIONS.items()},
+        fit.seed,
+    )

@@ -1,17 +1,14 @@
-"""The report of a re-calibration study: one HTML page that holds all it shows."""
+"""The report of a re-calibration study."""
 
-from html import escape
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
 from bayests.data import InputError
 from bayests.diagnostics.layout import html_list
 from bayests.recalibration import Study, tables
-from bayests.recalibration.export import replacing
-from bayests.report import page
 from bayests.report.recalibration_plots import plot_bands, plot_extension, plot_rolling
 from bayests.report.sections import _image, _note, _table
+from bayests.report.shell import check_target, write_page
 
 
 def _sections(study: Study) -> dict[str, list[str]]:
@@ -31,14 +28,6 @@ def write_study_report(study: Study, path: str | PathLike[str]) -> None:
     """Write the study's report to an HTML file, whole or not at all."""
     if not isinstance(study, Study):
         raise InputError(f"write_study_report needs a study, not a {type(study).__name__}.")
-    page.check_target(target := Path(path))
-    heading = escape(f"Consistent re-calibration on {study.rolling.panel.source or 'a panel of yields'}")
-    body = "".join(f"<h2>{title}</h2>{''.join(parts)}\n" for title, parts in _sections(study).items())
-    style = files("bayests.report").joinpath("page.css").read_text("utf-8")
-    text = (
-        f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{heading}</title>\n'
-        f"<style>{style}</style>\n"
-        f"<h1>{heading}</h1>{_note(tables.heading(study))}\n{body}</html>\n"
-    )
-    with replacing(target) as draft:
-        draft.write_text(text, "utf-8", errors="replace")
+    check_target(target := Path(path))
+    heading = f"Consistent re-calibration on {study.rolling.panel.source or 'a panel of yields'}"
+    write_page(target, heading, tables.heading(study), _sections(study), study.settings["seed"])
