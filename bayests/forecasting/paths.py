@@ -170,7 +170,7 @@ def _as_of(fit: Fit, history: Panel, refit: bool) -> Fit:
         return fitting.fit(fit.model, history, method="mle", seed=fit.seed)
     chains, draws = fit._vectors.shape[:2]
     method: Literal["laplace", "nuts"] = (
-        "laplace" if laplace.is_used(fit.posterior["sample_stats"]) else "nuts"
+        "laplace" if laplace.is_used(fit.posterior.children["sample_stats"]) else "nuts"
     )
     return fitting.fit(fit.model, history, method=method, seed=fit.seed, chains=chains, draws=draws)
 
