@@ -9,11 +9,11 @@ from bayests.models.black import Black
 
 
 def shadow_rate(fit: Fit, *, draws: int = 1000, seed: int | None = None) -> pd.DataFrame:
-    """By date, given all the data: the short rate with its factors' floors removed, in decimals.
+    """By date, given all the data: the shadow rate, whose maximum with `alpha` is the short rate.
 
-    Columns are `mean`, the 90% band `q05` and `q95`, and `at_bound`, the probability that the short rate is
-    at its floor `alpha`. With several floored factors that needs all of them to be negative. The band
-    holds the uncertainty of the states and, if there is a posterior, of the parameters.
+    At the bound every floored factor is negative, and the one nearest to zero sets the shadow rate.
+    Columns are `mean` and the 90% band `q05` and `q95`, in decimals, and the probability `at_bound`. They
+    hold the uncertainty of the states and, if there is a posterior, of the parameters.
     """
     if not isinstance(fit, Fit) or not isinstance(fit.model, Black):
         given = fit.model.name if isinstance(fit, Fit) else f"a {type(fit).__name__}"

@@ -157,7 +157,8 @@ class Black(LowerBoundModel):
         self, values: Mapping[str, np.ndarray], states: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         added = black_curve.contributions({"power": np.ones(1), **values}, states, self.tendency)
-        return values["alpha"] + added.sum(-1), (added <= 0).all(-1)
+        nearest = added.max(-1)
+        return values["alpha"] + np.where(nearest > 0, np.maximum(added, 0).sum(-1), nearest), nearest <= 0
 
     def _check_states(self, curve: Any, states: np.ndarray) -> list[str]:
         errors = curve.grid_error(states)

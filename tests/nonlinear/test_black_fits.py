@@ -140,3 +140,12 @@ def test_a_coarse_grid_is_reported():
     space = Density(model, density.panel).space
     vector = space.vector(density.space.values(truth) | {"rho": 0.3})
     assert "--resolution 1" in model._check_states(space.curve(vector), states)[0]
+
+
+def test_with_several_floors_the_short_rate_is_still_the_floored_shadow_rate():
+    density, truth = case("black3", 40)
+    space, states = density.space, np.random.default_rng(0).normal(0, 0.1, (200, 3))
+    rate, bound = space.model._shadow_rate(space.values(truth), states)
+    np.testing.assert_allclose(np.maximum(rate, ONE["alpha"]), space.short_rate(truth)(states))
+    np.testing.assert_array_equal(bound, rate < ONE["alpha"])
+    assert 0 < bound.mean() < 0.25
