@@ -10,7 +10,7 @@ from bayests.cli.options import expand
 if TYPE_CHECKING:
     from bayests.models.base import Model
 
-DEFAULT_MODEL = "afns"
+DEFAULT_MODEL = "vasicek3"
 
 
 def _option(*flags: str, text: str, metavar: str | None = None) -> Any:

@@ -15,6 +15,7 @@ from bayests.models.statespace import StateSpace
 _RIVAL_LOGLIK = 4.0  # a gap that a likelihood-ratio test on a few parameters would not reject
 _RIVAL_MASS = 0.01
 _PERSISTENT = 0.5
+_FLEETING = 0.1
 
 
 def listing(labels: Iterable[str], most: int = 8) -> str:
@@ -90,6 +91,13 @@ def about_mle(density: Density, mle: MLE) -> Iterator[str]:
             "separately, so they have no standard errors and the prior decides them. Fix one or more of them."
         )
     yield from space.model._check_states(space.curve(vectors[0]), density.states(vectors[0]))
+    kept = np.abs(np.linalg.eigvals(space.system(vectors[0]).transition)).min()
+    if kept < _FLEETING and space.dt < 0.1:
+        yield (
+            f"At the MLE a factor reverts within one time step, keeping {kept:.0%} of a shock, so it acts as "
+            "noise and forecasts can jump away from today's curve. Bound the speeds (--bound kappa=:10), "
+            "or try --noise each or fewer factors."
+        )
     white = len(density.panel) >= 30 and not space.model.noise_ar
     if white and (rho := persistence(density.residuals(vectors[0]))) > _PERSISTENT:
         cure = (

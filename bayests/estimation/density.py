@@ -98,9 +98,14 @@ class Density:
 
     def draw_last_states(self, vectors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """For each row of parameters, a draw of the last date's factors."""
-        laws = [(filtered.mean[-1].copy(), filtered.cov[-1].copy()) for filtered in self.filters(vectors)]
+        # Repeated rows lie side by side, and are filtered once.
+        new = np.r_[True, (vectors[1:] != vectors[:-1]).any(1)]
+        laws = [
+            (filtered.mean[-1].copy(), filtered.cov[-1].copy()) for filtered in self.filters(vectors[new])
+        ]
         mean, cov = map(np.array, zip(*laws, strict=True))
-        return mean + apply_matrix(covariance_root(cov), rng.standard_normal(mean.shape))
+        rows = np.cumsum(new) - 1
+        return mean[rows] + apply_matrix(covariance_root(cov)[rows], rng.standard_normal(mean[rows].shape))
 
     def fitted(self, vector: np.ndarray) -> np.ndarray:
         return self.space.curve(vector)(self.states(vector))

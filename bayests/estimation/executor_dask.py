@@ -15,7 +15,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler (scheduler=) needs Dask: pip install 'bayests[dask]'") from None
+        raise InputError("--scheduler (scheduler=) needs Dask: pip install distributed") from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -10,7 +10,7 @@ from bayests.forecasting import errors, volatility
 from bayests.forecasting.errors import ErrorLaw
 from bayests.forecasting.volatility import Volatility
 from bayests.kalman.system import Filtered, System
-from bayests.models.stepping import apply_matrix, covariance_root
+from bayests.models.stepping import apply_matrix
 
 _FORGOTTEN = 0.01  # the share of an old error below which it is not carried forward
 
@@ -48,11 +48,17 @@ class Origin:
             volatility=Volatility(*(part[rows] for part in self.volatility)),
         )
 
-    def simulate(self, steps: int, rng: np.random.Generator, *, pricing: bool = False) -> Paths:
-        """Under the pricing measure there are no fitting errors, which would allow arbitrage."""
+    def simulate(
+        self, steps: int, rng: np.random.Generator, *, pricing: bool = False, onto: np.ndarray | None = None
+    ) -> Paths:
+        """Under the pricing measure there are no fitting errors, which would allow arbitrage.
+
+        `onto` maps the errors to other maturities as they are drawn, which saves holding them all.
+        """
         space, state, error = self.density.space, self.state, self.error
         stepper, system = space.stepper(self.vectors, pricing=pricing), space.system(self.vectors)
-        paths = Paths(np.empty((steps, *state.shape)), np.zeros((steps, *error.shape)))
+        series = (error if onto is None else onto).shape[1]
+        paths = Paths(np.empty((steps, *state.shape)), np.zeros((steps, len(error), series)))
         scaled = not pricing and (self.volatility.ratio != 1).any()
         for step in range(steps):
             moved, scale = stepper.next(state, rng), self.volatility.scale(step)
@@ -61,17 +67,9 @@ class Origin:
             state = paths.factors[step] = moved
             if not pricing:
                 shocks = scale * self.law.shocks(len(error), rng)
-                error = paths.errors[step] = self.law.persistence * error + shocks
+                error = self.law.persistence * error + shocks
+                paths.errors[step] = error if onto is None else error @ onto
         return paths
-
-
-def _last_states(density: Density, vectors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    # Repeated rows lie side by side, and are filtered once.
-    new = np.r_[True, (vectors[1:] != vectors[:-1]).any(1)]
-    laws = [(filtered.mean[-1].copy(), filtered.cov[-1].copy()) for filtered in density.filters(vectors[new])]
-    mean, cov = map(np.array, zip(*laws, strict=True))
-    rows = np.cumsum(new) - 1
-    return mean[rows] + apply_matrix(covariance_root(cov)[rows], rng.standard_normal(mean[rows].shape))
 
 
 def draw_present(
@@ -84,7 +82,7 @@ def draw_present(
     kept = np.abs(law.persistence) ** age * np.sign(law.persistence) ** np.where(seen.any(0), age, 0)
     ages = np.unique([0, *age[np.abs(np.atleast_2d(kept)).max(0) > _FORGOTTEN]]).astype(int)
     if len(ages) == 1:
-        states = _last_states(density, vectors, rng)[None]
+        states = density.draw_last_states(vectors, rng)[None]
     else:
         paths = (density.likelihood.draw_states(packed, rng) for packed in space.packed(vectors))
         states = np.stack([path[-1 - ages] for path in paths], 1)

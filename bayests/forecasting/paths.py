@@ -63,19 +63,20 @@ class Forecast:
     def __init__(self, request: _Request) -> None:
         density, steps, rng = request.density, len(request.dates), np.random.default_rng(request.seed)
         origin = draw_origin(density, request.vectors, rng, recent=request.recent)
+        own = np.array_equal(request.maturities, density.panel.maturities)
+        onto = None if own else interpolation(density, request.maturities)
         if request.conditions is None:
-            paths = origin.simulate(steps, rng, pricing=request.pricing)
+            factors, yields = origin.simulate(steps, rng, pricing=request.pricing, onto=onto)
         else:
-            origin, paths = simulate_given(origin, request.conditions, steps, rng)
+            origin, (factors, errors) = simulate_given(origin, request.conditions, steps, rng)
+            yields = errors if onto is None else errors @ onto
         self._request, self._origin = request, origin
         self.history: Panel = density.panel
-        own = np.array_equal(request.maturities, density.panel.maturities)
-        yields = paths.errors if own else paths.errors @ interpolation(density, request.maturities)
         curve = density.space.curve(origin.vectors, request.maturities)
-        for values, state in zip(yields, paths.factors, strict=True):
+        for values, state in zip(yields, factors, strict=True):
             values += curve(state)
         self.draws = self._labelled("yields", yields, maturity=request.maturities)
-        self.factors = self._labelled("factors", paths.factors, factor=list(density.space.model.factor_names))
+        self.factors = self._labelled("factors", factors, factor=list(density.space.model.factor_names))
 
     def _labelled(self, name: str, paths: np.ndarray, **series: Iterable[object]) -> xr.DataArray:
         coords = {"draw": np.arange(paths.shape[1]), "date": self._request.dates, **series}

@@ -143,6 +143,13 @@ def test_a_bound_is_named():
     assert np.isnan(fit.mle.se["kappa"]).tolist() == [False, True]
 
 
+def test_a_factor_that_acts_as_noise_is_named():
+    model = bt.Vasicek(2)
+    fast = VASICEK | {"kappa": [0.05, 40], "sigma": [0.01, 0.3]}
+    panel = model.simulate(fast, dates=120, maturities="1m,2m,3m,1y,5y,10y", dt=1 / 12, seed=1)
+    assert "Bound the speeds" in warning(mle_of(model, panel), "reverts within one time step")
+
+
 def test_a_short_run_says_that_it_did_not_converge():
     fit = bt.fit(*case("afns")[::2], seed=1, starts=2, draws=12, tune=50, target_accept=0.2, progress=False)
     assert "Raise --draws" in warning(fit, "did not converge")
