@@ -22,6 +22,7 @@ EXTENDED = {
     "black3-powers": Black(3, powers=True),
     "black3-full": Black(3, coupled=True, correlated=True, powers=True),
 }
+SIMPLER = {"black3-powers": "black3", "black3-full": "black3-powers"}
 REALDON = [
     "A3.1.0",
     "A3.1.1",
@@ -44,10 +45,12 @@ def named(name: str) -> bt.Model:
 def _maximum(density: Density, starts: int, simpler: dict[str, np.ndarray] | None) -> Peak:
     """Search month ends, which is several times cheaper, and climb from their best optima on all dates.
 
-    A model on a shared grid climbs from the estimates of the `simpler` model that it extends instead.
+    An extended Black model climbs from the estimates of the `simpler` model that it extends instead.
     """
     if simpler:
-        vectors = [density.space.vector(simpler | {"coupling": 0, "coupling_real": 0, "rho": 0})]
+        vectors = [
+            density.space.vector({"power": 1.001, "coupling": 0, "coupling_real": 0, "rho": 0} | simpler)
+        ]
     else:
         thinned = Density(density.space.model, density.panel.select(freq="monthly"))
         peaks = find_optima(thinned, starts, np.random.default_rng(1))
@@ -59,16 +62,22 @@ def _maximum(density: Density, starts: int, simpler: dict[str, np.ndarray] | Non
 
 def realdon(panel: bt.Panel, options: argparse.Namespace) -> None:
     """His sample, with the parameters frozen for the 14 months after it. Errors are in basis points."""
-    inside, whole, estimates = panel.select(end="2013-08-02"), panel.select(end="2014-10-08"), {}
+    inside, whole = panel.select(end="2013-08-02"), panel.select(end="2014-10-08")
+    estimates = {}
     print("model           k     loglik  noise  RMSE in    out  inversion  alpha %  converged  CPU s")
     for name in options.models or REALDON:
         model, start = replace(named(name), noise="each" if options.each else "common"), time.process_time()
         if options.exact:
             model = replace(model, exact="1y,10y,30y", **({} if model._affine else {"iterations": 1}))
         density = Density(model, inside)
-        peak = _maximum(density, options.starts, estimates.get("black3-powers") if "full" in name else None)
+        peak = _maximum(density, options.starts, estimates.get(SIMPLER.get(name)))
         vector = density.to_vector(peak.position)
-        params = estimates[name] = density.space.values(vector)
+        params = density.space.values(vector)
+        if name in SIMPLER.values():
+            # Step back from the ridges at zero speed, where a search cannot move.
+            kappa = np.maximum(params["kappa"], 1e-3)
+            real = {"kappa_real": 0.1, "mu_real": density.states(vector)[0]}
+            estimates[name] = params | real | {"kappa": kappa, "mu": params["mu"] * params["kappa"] / kappa}
         errors = np.split(1e4 * density.on(whole).residuals(vector), [len(inside)])
         rmse = [np.sqrt(np.mean(part**2)) for part in errors]
         inversion = np.abs(errors[0][:, [0, 9, 29]]).mean() if options.exact else np.nan
