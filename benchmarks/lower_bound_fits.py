@@ -48,9 +48,7 @@ def _maximum(density: Density, starts: int, simpler: dict[str, np.ndarray] | Non
     An extended Black model climbs from the estimates of the `simpler` model that it extends instead.
     """
     if simpler:
-        vectors = [
-            density.space.vector({"power": 1.001, "coupling": 0, "coupling_real": 0, "rho": 0} | simpler)
-        ]
+        vectors = [density.space.vector({"coupling": 0, "coupling_real": 0, "rho": 0} | simpler)]
     else:
         thinned = Density(density.space.model, density.panel.select(freq="monthly"))
         peaks = find_optima(thinned, starts, np.random.default_rng(1))
@@ -74,10 +72,11 @@ def realdon(panel: bt.Panel, options: argparse.Namespace) -> None:
         vector = density.to_vector(peak.position)
         params = density.space.values(vector)
         if name in SIMPLER.values():
-            # Step back from the ridges at zero speed, where a search cannot move.
+            # Step back from the bounds on speeds and powers, where a search cannot move.
             kappa = np.maximum(params["kappa"], 1e-3)
-            real = {"kappa_real": 0.1, "mu_real": density.states(vector)[0]}
-            estimates[name] = params | real | {"kappa": kappa, "mu": params["mu"] * params["kappa"] / kappa}
+            inner = {"kappa_real": 0.1, "mu_real": density.states(vector)[0]}
+            inner["power"] = np.maximum(params.get("power", 1), 1.001)
+            estimates[name] = params | inner | {"kappa": kappa, "mu": params["mu"] * params["kappa"] / kappa}
         errors = np.split(1e4 * density.on(whole).residuals(vector), [len(inside)])
         rmse = [np.sqrt(np.mean(part**2)) for part in errors]
         inversion = np.abs(errors[0][:, [0, 9, 29]]).mean() if options.exact else np.nan
