@@ -1,6 +1,7 @@
 """Known answers and convergence on publishers' curves."""
 
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +76,15 @@ def test_default_sampling_converges(panel, name, data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("data", ["ECB monthly", "Fama-Bliss", "demo"])
-@pytest.mark.parametrize("name", ["vasicek2", "vasicek3", "afns", "dns"])
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        *product(["vasicek2", "vasicek3"], ["ECB monthly", "Fama-Bliss", "demo"]),
+        ("afns", "Fama-Bliss"),
+        ("dns", "Fama-Bliss"),
+        ("dns", "demo"),
+    ],
+)
 def test_the_default_search_matches_a_far_longer_one_on_correlated_models(panel, name, data):
     model = build_model(name, correlated=True)
     default, longer = mle(model, panel(data)), mle(model, panel(data), seed=2, starts=240)

@@ -1,0 +1,189 @@
+"""How many times faster our log-likelihood and gradient are than each peer's. Run by `make bench`.
+
+`--headline` keeps to three factors at 2587 x 30. Every peer must agree on the value before it is timed.
+"""
+
+import itertools
+import sys
+import time
+import tracemalloc
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from bayests.kalman.op import system_loglik
+from bayests.kalman.system import System
+
+SHAPES = {(2587, 30): 1 / 252, (1179, 4): 1 / 52, (348, 17): 1 / 12}
+PATTERNS = ("complete", "ragged", "5% missing", "CIR")
+
+
+def problem(dates, m, n, dt, pattern):
+    """Correlated Vasicek factors with 3 to 8 bp of noise. The CIR pattern has the same Gaussian data."""
+    rng = np.random.default_rng(0)
+    speeds = np.geomspace(0.05, 2, n)
+    x = np.outer(np.linspace(1, 30, m), speeds)
+    cov = 1e-4 * (0.7 * np.eye(n) + 0.3)
+    s = System(
+        np.full(m, 0.002), -np.expm1(-x) / x, rng.uniform(3e-4, 8e-4, m), 0.03 * speeds * dt,
+        np.diag(1 - speeds * dt), cov * dt, np.full(n, 0.03), cov / np.add.outer(speeds, speeds),
+        np.zeros(n), np.zeros(n),
+    )  # fmt: skip
+    states = [s.initial_mean]
+    for shock in rng.multivariate_normal(s.state_intercept, s.state_cov, dates - 1):
+        states.append(s.transition @ states[-1] + shock)
+    y = s.obs_intercept + np.array(states) @ s.design.T + s.noise_sd * rng.normal(size=(dates, m))
+    if pattern == "ragged":
+        y[: dates // 4, -1] = y[: dates // 2, 0] = y[2 * dates // 3 : 3 * dates // 4, m // 2] = np.nan
+    if pattern == "5% missing":
+        y[rng.random(y.shape) < 0.05] = np.nan
+    return s, y
+
+
+def symbols(names):
+    return [pt.tensor(name, shape=(None,) * ndim) for name, ndim in names.items()]
+
+
+def compiled(inputs, loglik, wrt):
+    return pytensor.function(inputs, [loglik, *pt.grad(loglik, wrt)], mode="NUMBA", trust_input=True)
+
+
+def ours(s, y):
+    """Through the PyTensor Op, with the data as a constant, as in a PyMC model."""
+    parts = [pt.tensor(shape=part.shape) for part in s]
+    function = compiled(parts, system_loglik(y, System(*parts)), parts[:-1])
+    return lambda s=s: float(function(*s)[0])
+
+
+@cache
+def extras_function(name):
+    from pymc_extras.statespace.filters import kalman_filter
+
+    y, *matrices = inputs = symbols(
+        {"y": 2, "a0": 1, "P0": 2, "c": 1, "d": 1, "T": 2, "Z": 2, "R": 2, "H": 2, "Q": 2}
+    )
+    outputs = getattr(kalman_filter, name)(cov_jitter=0.0).build_graph(y, *matrices)
+    return compiled(inputs, outputs[-1].sum(), [matrix for matrix in matrices if matrix.name != "R"])
+
+
+def extras(name):
+    def prepare(s, y):
+        if name == "ConvergentFilter" and np.isnan(y).any():
+            return None
+        start, noise = (
+            (s.initial_mean, s.initial_cov, s.state_intercept, s.obs_intercept),
+            np.diag(s.noise_sd**2),
+        )
+        arrays = y, *start, s.transition, s.design, np.eye(len(s.transition)), noise, s.state_cov
+        return lambda: float(extras_function(name)(*arrays)[0])
+
+    return prepare
+
+
+def dynamax(s, y):
+    if np.isnan(y).any():
+        return None
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    from dynamax.linear_gaussian_ssm.inference import lgssm_filter, make_lgssm_params
+
+    def loglik(s):
+        params = make_lgssm_params(
+            s.initial_mean, s.initial_cov, s.transition, s.state_cov, s.design, s.noise_sd**2,
+            dynamics_bias=s.state_intercept, emissions_bias=s.obs_intercept,
+        )  # fmt: skip
+        return lgssm_filter(params, y).marginal_loglik
+
+    function, on_device = jax.jit(jax.value_and_grad(loglik)), jax.device_put(s)
+    return lambda: float(jax.block_until_ready(function(on_device))[0])
+
+
+def statsmodels(s, y):
+    """The value alone, by the fastest of its filters that gets it right at its default tolerance or
+    at zero.
+    """
+    from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+    def variant(tolerance=0, **options):
+        m, n = s.design.shape
+        model = KalmanFilter(m, n, selection=np.eye(n), obs_cov=np.diag(s.noise_sd**2), tolerance=tolerance)
+        for name in ("obs_intercept", "design", "state_intercept", "transition", "state_cov"):
+            model[name] = getattr(s, name)
+        model.bind(y)
+        model.initialize_known(s.initial_mean, s.initial_cov)
+        model.set_filter_method(**options)
+        return model.loglike
+
+    def works(run):
+        try:
+            return np.isclose(run(), exact, rtol=1e-6)
+        except (RuntimeError, np.linalg.LinAlgError):
+            return False
+
+    exact = variant()()
+    options = itertools.product((0, 1e-19), (False, True), (False, True))
+    variants = [variant(t, filter_collapsed=c, filter_univariate=u) for t, c, u in options]
+    return min(filter(works, variants), key=lambda run: seconds(run, 0.1))
+
+
+PEERS = {
+    "StandardFilter": extras("StandardFilter"),
+    "ConvergentFilter": extras("ConvergentFilter"),
+    "dynamax": dynamax,
+    "statsmodels (value only)": statsmodels,
+}
+
+
+def seconds(run, budget=0.6):
+    """The fastest of at least three calls."""
+    times, end = [], time.perf_counter() + budget
+    while len(times) < 3 or time.perf_counter() < end:
+        began = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def row(dates, m, n, pattern):
+    """No peer has CIR's filter, so ours is set against their Gaussian one."""
+    s, y = problem(dates, m, n, SHAPES[dates, m], pattern)
+    run = ours(s, y)
+    value, roots = run(), s._replace(variance_slope=np.full(n, 1e-6), floor=np.ones(n))
+    mine = seconds((lambda: run(roots)) if pattern == "CIR" else run)
+    cells = [f"{dates} x {m}", str(n), pattern, f"{1e3 * mine:.3f}"]
+    for name, prepare in PEERS.items():
+        peer = prepare(s, y)
+        if peer and not np.isclose(peer(), value, rtol=1e-4):
+            raise SystemExit(f"{name} gives {peer()} and bayests {value} on {cells}")
+        cells.append(f"{seconds(peer) / mine:.0f}" if peer else "-")
+    return cells
+
+
+def growth():
+    """Time and peak memory at ten times the dates, over those at one time."""
+    measures = []
+    for dates in (2587, 25870):
+        run = ours(*problem(dates, 30, 3, 1 / 252, "complete"))
+        run()
+        tracemalloc.start()
+        run()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        measures.append((seconds(run), peak))
+    return np.divide(measures[1], measures[0])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    headline = "--headline" in sys.argv
+    print("| Panel | Factors | Data | bayests (ms) |", " | ".join(PEERS), "|\n" + "|---" * 8 + "|")
+    for (dates, m), n in [((2587, 30), 3)] if headline else itertools.product(SHAPES, (1, 3, 5)):
+        for pattern in PATTERNS:
+            print("|", " | ".join(row(dates, m, n, pattern)), "|", flush=True)
+    print("\nTen times the dates: {:.1f} times the time, {:.1f} times the memory.".format(*growth()))
