@@ -1,7 +1,8 @@
-"""Progress bars on standard error, in terminals and notebooks."""
+"""Progress bars on standard error, in terminals and in notebooks that have ipywidgets."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 from rich.console import Console
@@ -12,7 +13,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 def _bars(shown: bool) -> Iterator[Progress]:
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    hidden = not (shown and (console.is_terminal or console.is_jupyter))
+    # In a notebook, rich draws with ipywidgets and complains without it.
+    hidden = not (shown and (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal))
     with Progress(
         *columns,
         TextColumn("{task.fields[note]}"),
