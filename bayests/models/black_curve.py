@@ -17,7 +17,7 @@ TOLERANCE = 0.5e-4
 # What prices depend on, in the order of a row: first those with one value for each factor.
 BY_FACTOR, SCALARS = ("kappa", "mu", "sigma", "power"), ("alpha", "coupling", "rho")
 # The resolution and the range of states of each attempt, relative to the model's own.
-_ATTEMPTS = ((1, 1), (2, 2), (4, 6))
+_ATTEMPTS = ((1, 1), (2, 2), (4, 6), (4, 100))
 # Halving the resolution should multiply the error by 16. Counting on half of that leaves a margin.
 _GAIN = 8
 _CHUNK = 64  # rows of parameters that are solved and kept together

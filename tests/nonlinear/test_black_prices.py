@@ -137,7 +137,7 @@ def test_a_distant_state_gets_a_wider_grid_or_a_refusal():
     vasicek = bt.Vasicek().yields({"kappa": 0.15, "theta": 0.04, "sigma": 0.015, "lam": 0}, [0.9], [1, 5])
     np.testing.assert_allclose(Black().yields(ONE | {"alpha": 0}, [0.9], [1, 5]), vasicek, atol=0.5e-4)
     with pytest.raises(InputError, match=r"outside the widest pricing grid.*decimals"):
-        Black().yields(ONE, [5.0], [1])
+        Black().yields(ONE, [50.0], [1])
 
 
 def test_an_unstable_split_is_refused():
