@@ -175,7 +175,7 @@ def compile_kernel(function: Callable[[int, int, int], float], symbol: str, what
     """Compile or load a kernel. `symbol` names it to the linker and the disk cache, so it must be unique."""
     with _compiling:
         function.__qualname__ = symbol
-        kernel = CFunc(function, (SIGNATURE.args, SIGNATURE.return_type), {}, {"error_model": "numpy"})
+        kernel: Any = CFunc(function, (SIGNATURE.args, SIGNATURE.return_type), {}, {"error_model": "numpy"})
         kernel.enable_caching()
         if not any(Path(kernel._cache.cache_path).glob(f"*{symbol}*")):
             logger.info("Compiling the %s. This happens once.", what)
