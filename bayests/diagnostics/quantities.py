@@ -53,13 +53,26 @@ class Quantity(NamedTuple):
     profiled: bool = True
 
 
+def _where_priced(quantity: Quantity, rows: Rows) -> np.ndarray:
+    """NaN for rows that a numerical pricer refuses, as it does wild prior draws. Halving finds them."""
+    try:
+        return quantity.of(rows)
+    except InputError:
+        if len(rows.vectors) == 1:
+            return np.full(1, np.nan)
+        halves = np.array_split(rows.vectors, 2)
+        return np.concatenate([_where_priced(quantity, Rows(rows.density, half)) for half in halves])
+
+
 def evaluate(quantities: Sequence[Quantity], density: Density, vectors: np.ndarray) -> np.ndarray:
     """The quantities on the last axis, in place of the parameters."""
     rows = Rows(density, vectors.reshape(-1, vectors.shape[-1]))
     if not (len(rows.vectors) and quantities):
         return np.zeros((*vectors.shape[:-1], len(quantities)))
     with np.errstate(all="ignore"):
-        return np.stack([quantity.of(rows) for quantity in quantities], -1).reshape(*vectors.shape[:-1], -1)
+        return np.stack([_where_priced(quantity, rows) for quantity in quantities], -1).reshape(
+            *vectors.shape[:-1], -1
+        )
 
 
 def _long_run_rate(rows: Rows) -> np.ndarray:
@@ -175,9 +188,8 @@ def derived(point: Point, *, option: bool) -> list[Quantity]:
         candidates += _call(point) if option else []
     kept = {}
     for quantity in candidates:
-        with contextlib.suppress(InputError):
-            if np.isfinite(evaluate([quantity], point.density, point.vector)).all():
-                kept[quantity.label] = quantity
+        if np.isfinite(evaluate([quantity], point.density, point.vector)).all():
+            kept[quantity.label] = quantity
     return list(kept.values())
 
 

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import bayests as bt
 from bayests.cli.shadow import shadow
 from bayests.data import InputError, Panel
+from bayests.diagnostics import quantities
 from bayests.estimation import laplace
 from bayests.estimation.density import Density
 from bayests.estimation.posterior import Settings
@@ -149,3 +150,17 @@ def test_with_several_floors_the_short_rate_is_still_the_floored_shadow_rate():
     np.testing.assert_allclose(np.maximum(rate, ONE["alpha"]), space.short_rate(truth)(states))
     np.testing.assert_array_equal(bound, rate < ONE["alpha"])
     assert 0 < bound.mean() < 0.25
+
+
+def test_evidence_skips_draws_that_no_grid_can_price():
+    density, vector = case("black1")
+    states = np.array([[0.01], [-377.0], [0.02]])
+
+    def ten_years(rows):
+        picked = states[np.rint(1e4 * rows.vectors[:, -1]).astype(int) - 1]  # the noise marks the row
+        return rows.space.curve(rows.vectors, np.array([10.0]))(picked)[:, 0]
+
+    vectors = np.column_stack([np.tile(vector[:-1], (3, 1)), [1e-4, 2e-4, 3e-4]])
+    found = quantities.evaluate([quantities.Quantity("10y", None, ten_years)], density, vectors)[:, 0]
+    assert np.isnan(found[1])
+    assert found[::2] == pytest.approx(bt.Black().yields(ONE, states[::2], [10])[:, 0])
