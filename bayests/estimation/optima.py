@@ -61,6 +61,12 @@ def _evolved(density: Density, rng: np.random.Generator) -> np.ndarray:
     return result.population[np.argsort(result.population_energies)[:_BATCH]]
 
 
+def _is_sound(density: Density, peak: Peak) -> bool:
+    """Far out, a height can be rounding error, which the same parameters do not give twice."""
+    again = density.likelihood.value(density.space.packed(density.to_vector(peak.position)))
+    return abs(again - peak.value) < 1
+
+
 def _climb_batch(density: Density, positions: np.ndarray) -> dict[str, np.ndarray]:
     framed = partial(density.objective, posterior=False)
     ends, values = zip(
@@ -89,7 +95,11 @@ def find_optima(
         ends = [
             end for piece in pieces for end in zip(piece["positions"], piece["values"].tolist(), strict=True)
         ]
-        return distinct_peaks(framed, ends, peaks, density.canonical)
+        return [
+            peak
+            for peak in distinct_peaks(framed, ends, peaks, density.canonical)
+            if _is_sound(density, peak)
+        ]
 
     if evolve:
         peaks = explore(_evolved(density, rng))

@@ -110,7 +110,7 @@ def distinct_peaks(
         floor = max((peak.value for peak in peaks), default=value) - _HOPELESS
         twin = next((peak for peak in peaks if peak.converged and abs(peak.value - value) < _CONVERGED), None)
         peak = replace(twin, found=1) if twin else polish(framed, tidy(position), value, floor)
-        if peak.converged or peak.value > floor:
+        if np.isfinite(peak.value) and (peak.converged or peak.value > floor):
             peaks.append(peak)
     distinct: list[Peak] = []
     for peak in sorted(peaks, key=lambda peak: -peak.value):

@@ -18,6 +18,7 @@ from bayests.pricing.observed_curve import zero_curve
 from bayests.pricing.options import Discounts, model_discounts
 
 _SIMULATED_DRAWS = 200
+_HOPELESS = 100  # optima this far below the best are often too degenerate to price
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +31,7 @@ class Price:
         value: The posterior mean; else the value at the MLE or at the given parameters.
         standard_error: Of `value`, from Monte Carlo pricing. Zero for a closed form.
         draws: The price under each posterior draw, or None.
-        optima: `loglik`, `price` and `standard_error` at each optimum of the likelihood, or None.
+        optima: `loglik`, `price` and `standard_error` at the best optima of the likelihood, or None.
     """
 
     description: str
@@ -81,7 +82,7 @@ def _from_fit(
             _observed_discounts(fit, len(vectors)) if match_curve else model_discounts(space, vectors, states)
         )
 
-    vectors = fit.mle._optima[:8]
+    vectors = fit.mle._optima[fit.mle.optima["loglik"] > fit.mle.loglik - _HOPELESS][:8]
     states = np.array([density.states(vector)[-1] for vector in vectors])
     instrument = instrument.struck(discounts(vectors, states))
     values, errors = instrument.values(space, vectors, states, discounts(vectors, states), rng, paths)

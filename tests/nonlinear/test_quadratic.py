@@ -75,3 +75,13 @@ def test_a_fixed_floor_above_the_data_is_reported():
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Quadratic(**options)
+
+
+def test_every_optimum_kept_has_its_likelihood_and_a_fit_can_be_priced():
+    density, _ = case("Q3.1.1", 60)
+    fit = bt.fit(density.space.model, density.panel, method="mle", starts=3, seed=1, progress=False)
+    again = [density.likelihood.value(packed) for packed in density.space.packed(fit.mle._optima)]
+    assert np.isfinite(again).all()
+    assert again == pytest.approx(fit.mle.optima["loglik"].tolist(), abs=1)
+    price = bt.price(fit, "call", expiry=1, maturity=5, paths=2000)
+    assert 0 < price.standard_error < 0.05 * price.value
