@@ -8,7 +8,7 @@ import sys
 import time
 import tracemalloc
 import warnings
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +16,19 @@ import pytensor
 import pytensor.tensor as pt
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from nonlinear import QUADRATIC
+
+from bayests.estimation.density import Density
 from bayests.kalman.op import system_loglik
 from bayests.kalman.system import System
+from bayests.models.quadratic import Quadratic
 
 SHAPES = {(2587, 30): 1 / 252, (1179, 4): 1 / 52, (348, 17): 1 / 12}
-PATTERNS = ("complete", "ragged", "5% missing", "CIR")
+PATTERNS = ("complete", "ragged", "5% missing")
 
 
 def problem(dates, m, n, dt, pattern):
-    """Correlated Vasicek factors with 3 to 8 bp of noise. The CIR pattern has the same Gaussian data."""
+    """Correlated Vasicek factors with 3 to 8 bp of noise."""
     rng = np.random.default_rng(0)
     speeds = np.geomspace(0.05, 2, n)
     x = np.outer(np.linspace(1, 30, m), speeds)
@@ -129,7 +133,7 @@ def statsmodels(s, y):
     exact = variant()()
     options = itertools.product((0, 1e-19), (False, True), (False, True))
     variants = [variant(t, filter_collapsed=c, filter_univariate=u) for t, c, u in options]
-    return min(filter(works, variants), key=lambda run: seconds(run, 0.1))
+    return min(filter(works, variants), key=lambda run: seconds(run, 0.02))
 
 
 PEERS = {
@@ -140,7 +144,7 @@ PEERS = {
 }
 
 
-def seconds(run, budget=0.6):
+def seconds(run, budget=0.3):
     """The fastest of at least three calls."""
     times, end = [], time.perf_counter() + budget
     while len(times) < 3 or time.perf_counter() < end:
@@ -150,19 +154,33 @@ def seconds(run, budget=0.6):
     return min(times)
 
 
-def row(dates, m, n, pattern):
-    """No peer has CIR's filter, so ours is set against their Gaussian one."""
+def quadratic(dates, m):
+    """Q3.1.1 with its default three linearisations a date, and with its bond pricing."""
+    model = Quadratic()
+    panel = model.simulate(
+        QUADRATIC, dates=dates, maturities=np.linspace(1, 30, m), dt=SHAPES[dates, m], seed=0
+    )
+    density = Density(model, panel)
+    return partial(density.objective(posterior=False), density.to_position(density.space.vector(QUADRATIC)))
+
+
+def rows(dates, m, n, pattern):
+    """No peer has a filter for CIR or quadratic models, so ours are set against their Gaussian one."""
     s, y = problem(dates, m, n, SHAPES[dates, m], pattern)
-    run = ours(s, y)
-    value, roots = run(), s._replace(variance_slope=np.full(n, 1e-6), floor=np.ones(n))
-    mine = seconds((lambda: run(roots)) if pattern == "CIR" else run)
-    cells = [f"{dates} x {m}", str(n), pattern, f"{1e3 * mine:.3f}"]
+    runs, theirs = {pattern: ours(s, y)}, []
+    value = runs[pattern]()
     for name, prepare in PEERS.items():
         peer = prepare(s, y)
         if peer and not np.isclose(peer(), value, rtol=1e-4):
-            raise SystemExit(f"{name} gives {peer()} and bayests {value} on {cells}")
-        cells.append(f"{seconds(peer) / mine:.0f}" if peer else "-")
-    return cells
+            raise SystemExit(f"{name} gives {peer()} and bayests {value} on {dates} x {m}, {n}, {pattern}")
+        theirs.append(peer and seconds(peer))
+    if pattern == "complete":
+        runs["CIR"] = partial(runs[pattern], s._replace(variance_slope=np.full(n, 1e-6), floor=np.ones(n)))
+        runs |= {"quadratic": quadratic(dates, m)} if n == 3 else {}
+    for label, run in runs.items():
+        mine = seconds(run)
+        ratios = (f"{time / mine:.{0 if time > 10 * mine else 1}f}" if time else "-" for time in theirs)
+        yield f"{dates} x {m}", str(n), label, f"{1e3 * mine:.3f}", *ratios
 
 
 def growth():
@@ -185,5 +203,6 @@ if __name__ == "__main__":
     print("| Panel | Factors | Data | bayests (ms) |", " | ".join(PEERS), "|\n" + "|---" * 8 + "|")
     for (dates, m), n in [((2587, 30), 3)] if headline else itertools.product(SHAPES, (1, 3, 5)):
         for pattern in PATTERNS:
-            print("|", " | ".join(row(dates, m, n, pattern)), "|", flush=True)
+            for cells in rows(dates, m, n, pattern):
+                print("|", " | ".join(cells), "|", flush=True)
     print("\nTen times the dates: {:.1f} times the time, {:.1f} times the memory.".format(*growth()))
