@@ -24,7 +24,6 @@ lint: $(VENV)/.dev
 
 bench: $(PEERS)/.peers $(VENV)/.examples
 	$(SERIAL) $(PEERS)/bin/python benchmarks/likelihood.py
-	$(SERIAL) $(PEERS)/bin/python benchmarks/whole_job.py
 	$(BIN)/python benchmarks/whole_fit.py
 
 notebooks: $(VENV)/.notebooks

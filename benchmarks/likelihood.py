@@ -97,15 +97,18 @@ def dynamax(s, y):
     jax.config.update("jax_enable_x64", True)
     from dynamax.linear_gaussian_ssm.inference import lgssm_filter, make_lgssm_params
 
-    def loglik(s):
+    def loglik(s, y):
         params = make_lgssm_params(
             s.initial_mean, s.initial_cov, s.transition, s.state_cov, s.design, s.noise_sd**2,
             dynamics_bias=s.state_intercept, emissions_bias=s.obs_intercept,
         )  # fmt: skip
         return lgssm_filter(params, y).marginal_loglik
 
-    function, on_device = jax.jit(jax.value_and_grad(loglik)), jax.device_put(s)
-    return lambda: float(jax.block_until_ready(function(on_device))[0])
+    # In percent, so that the jitter it adds is negligible.
+    powers = (1, 0, 1, 1, 0, 2, 1, 2, 0, 0)
+    inputs = jax.device_put((System(*(part * 100.0**k for part, k in zip(s, powers, strict=True))), 100 * y))
+    function = jax.jit(jax.value_and_grad(loglik))
+    return lambda: float(jax.block_until_ready(function(*inputs))[0]) + y.size * np.log(100)
 
 
 def statsmodels(s, y):
@@ -201,7 +204,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     headline = "--headline" in sys.argv
     print("| Panel | Factors | Data | bayests (ms) |", " | ".join(PEERS), "|\n" + "|---" * 8 + "|")
-    for (dates, m), n in [((2587, 30), 3)] if headline else itertools.product(SHAPES, (1, 3, 5)):
+    for (dates, m), n in [((2587, 30), 3)] if headline else itertools.product(SHAPES, (3, 1, 5)):
         for pattern in PATTERNS:
             for cells in rows(dates, m, n, pattern):
                 print("|", " | ".join(cells), "|", flush=True)
