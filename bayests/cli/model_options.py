@@ -64,6 +64,9 @@ def build_model(
     ] = False,
     exact: Annotated[str | None, _option(metavar="LIST", text="Noiseless yields, like 1y,10y,30y.")] = None,
     shift: Annotated[bool, _option("--shift", text="CIR: estimate a shift, for negative yields.")] = False,
+    negative: Annotated[
+        str | None, _option(metavar="RULE", text="CIR: chen-scott (default) or geyer-pichler.")
+    ] = None,
     coupled: Annotated[
         bool, _option("--coupled", text="Black: the first factor reverts to the second.")
     ] = False,
@@ -103,6 +106,7 @@ def build_model(
         "iterations": iterations,
         "tendency": tendency or None,
         "resolution": resolution,
+        "negative": negative,
         "noise": noise,
         "noise_ar": noise_ar or None,
         "exact": exact,

@@ -148,6 +148,7 @@ def test_flags_add_to_a_model_file(tmp_path):
         ("fit FILE --out new --model nelson", "Choose from vasicekN"),
         ("fit FILE --out new --model absent.toml", "Cannot read the model file"),
         ("fit FILE --out new --model dns --shift", "no option shift"),
+        ("fit FILE --out new --model cir1 --negative clip", "chen-scott or geyer-pichler"),
         ("fit FILE --out new --fix decay", "must look like"),
         ("fit FILE --out new --end 2000-02", "too few dates"),
         ("fit absent.csv --out new", "absent.csv"),
