@@ -9,7 +9,7 @@ from scipy.optimize import differential_evolution
 from bayests.data import InputError
 from bayests.estimation.density import Density
 from bayests.estimation.executor import Executor
-from bayests.estimation.search import Peak, climb, distinct_peaks
+from bayests.estimation.search import SAME_VALUE, Peak, climb, distinct_peaks
 from bayests.models.starts import Starts
 
 CONFIRMATIONS = 3  # the search goes on until this many starts have reached its best optimum
@@ -62,9 +62,11 @@ def _evolved(density: Density, rng: np.random.Generator) -> np.ndarray:
 
 
 def _is_sound(density: Density, peak: Peak) -> bool:
-    """Far out, a height can be rounding error, which the same parameters do not give twice."""
-    again = density.likelihood.value(density.space.packed(density.to_vector(peak.position)))
-    return abs(again - peak.value) < 1
+    """Far out on a ridge, a height can be rounding error, which a change in the last digits exposes."""
+    vector = density.to_vector(peak.position)
+    nudges = 1e-15 * np.random.default_rng(0).standard_normal((4, len(vector))) * density.space.is_free
+    heights = [density.likelihood.value(packed) for packed in density.space.packed(vector * (1 + nudges))]
+    return np.abs(np.subtract(heights, peak.value)).max() < SAME_VALUE
 
 
 def _climb_batch(density: Density, positions: np.ndarray) -> dict[str, np.ndarray]:

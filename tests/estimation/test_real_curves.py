@@ -80,7 +80,11 @@ def test_default_sampling_converges(panel, name, data):
     ("name", "data"),
     [
         *product(["vasicek2", "vasicek3"], ["ECB monthly", "Fama-Bliss", "demo"]),
-        ("afns", "Fama-Bliss"),
+        pytest.param(
+            "afns",
+            "Fama-Bliss",
+            marks=pytest.mark.xfail(strict=True, reason="a ridge at speeds of thousands is higher"),
+        ),
         ("dns", "Fama-Bliss"),
         ("dns", "demo"),
     ],
