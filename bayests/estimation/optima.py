@@ -97,11 +97,9 @@ def find_optima(
         ends = [
             end for piece in pieces for end in zip(piece["positions"], piece["values"].tolist(), strict=True)
         ]
-        return [
-            peak
-            for peak in distinct_peaks(framed, ends, peaks, density.canonical)
-            if _is_sound(density, peak)
-        ]
+        found = distinct_peaks(framed, ends, peaks, density.canonical)
+        # A panel too small for its model may have nothing but such heights, and still deserves an answer.
+        return [peak for peak in found if _is_sound(density, peak)] or found
 
     if evolve:
         peaks = explore(_evolved(density, rng))
