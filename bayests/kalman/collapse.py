@@ -14,9 +14,12 @@ from bayests.kalman.small import (
     LANES,
     Small,
     diagonal,
+    keep_loops_rolled,
     lane_sum,
+    ones_row,
     presence,
     read,
+    read_spaced,
     row_count,
     total,
     where_present,
@@ -30,6 +33,8 @@ _CANCELLATION = 1e-4
 # Below this share of a series' own shocks, or of the largest noise, dividing by its noise costs more
 # digits than a scalar update loses.
 _SMALLEST_NOISE = 1e-4
+# Dates that share one reading of the basis. More would not fit in registers.
+_BLOCK = (0,) * 4
 
 
 class Scaled(NamedTuple):
@@ -39,6 +44,7 @@ class Scaled(NamedTuple):
     inverse_noise: np.ndarray
     log_noise: np.ndarray
     design: np.ndarray  # a row per chunk and factor
+    unscaled: np.ndarray  # the design as given
 
 
 class Collapsed(NamedTuple):
@@ -49,6 +55,17 @@ class Collapsed(NamedTuple):
     triangles: np.ndarray  # R of each run
     projections: np.ndarray
     outside: np.ndarray  # each date's log density, less the part that involves the state
+
+
+class _Frame(NamedTuple):
+    """What the dates of a run share."""
+
+    intercept: np.ndarray
+    inverse_noise: np.ndarray
+    basis: np.ndarray
+    whitened: np.ndarray  # scratch
+    pattern: np.ndarray  # `presence` by chunk
+    constant: float
 
 
 @inner
@@ -62,6 +79,7 @@ def _lanes(rows: int) -> np.ndarray:
 @inner
 def too_sharp(system: np.ndarray, m: int, n: int) -> np.ndarray:
     """Which series have too little noise to divide by."""
+    keep_loops_rolled()
     at, largest, sharp = starts(m, n), 0.0, np.empty(m, np.bool_)
     for j in range(m):
         largest = max(largest, system[at.noise_sd + j])
@@ -80,7 +98,7 @@ def scale(system: np.ndarray, m: int, n: int) -> Scaled:
     """A series that is `too_sharp` gets no weight."""
     at, sharp = starts(m, n), too_sharp(system, m, n)
     chunks = (m + LANES - 1) // LANES
-    out = Scaled(_lanes(chunks), _lanes(chunks), _lanes(chunks), _lanes(chunks * n))
+    out = Scaled(_lanes(chunks), _lanes(chunks), _lanes(chunks), _lanes(chunks * n), _lanes(chunks * n))
     for j in range(m):
         chunk, lane = j // LANES, j % LANES
         if sharp[j]:
@@ -91,6 +109,7 @@ def scale(system: np.ndarray, m: int, n: int) -> Scaled:
         out.log_noise[chunk, lane] = math.log(noise) + 0.5 * LOG_2PI
         for i in range(n):
             out.design[chunk * n + i, lane] = system[at.design + j * n + i] / noise
+            out.unscaled[chunk * n + i, lane] = system[at.design + j * n + i]
     return out
 
 
@@ -99,6 +118,7 @@ def _factor(
     eye: Small, cells: np.ndarray, date: int, design: np.ndarray, basis: np.ndarray, R: np.ndarray, run: int
 ) -> None:
     """Gram-Schmidt on the series observed at `date`. A dependent column gets a zero basis vector."""
+    keep_loops_rolled()
     n, wide = row_count(eye), wide_zeros(0.0)
     chunks = len(design) // n
     write(R, run, 0.0 * eye)
@@ -133,45 +153,69 @@ def _factor(
 
 
 @inner
+def _project(
+    eye: Small, block: Small, cells: np.ndarray, start: int, stop: int, frame: _Frame, out: Collapsed
+) -> int:
+    """Collapse dates while they have the pattern of `start - 1`, and return the first that is left.
+
+    `block` is a row of ones, one for each date taken at a time.
+    """
+    keep_loops_rolled()
+    n, size, chunks = row_count(eye), row_count(block.T), len(frame.intercept)
+    wide, wide_column, wide_row = wide_zeros(0.0), wide_zeros(diagonal(eye)), wide_zeros(block)
+    intercept, inverse_noise, basis, whitened, pattern, constant = frame
+    repeat = presence(wide_row) // presence(wide)
+    while start + size <= stop:
+        overlaps, changes = wide_column @ block, 0
+        for c in range(chunks):
+            y = read_spaced(cells, start * chunks + c, chunks, wide_row)
+            changes |= presence(y) ^ (pattern[c] * repeat)
+            scaled_y = where_present(y, (y - read(intercept, c, wide)) * read(inverse_noise, c, wide))
+            write(whitened, c * size, scaled_y)
+            overlaps += read(basis, c * n, wide_column) @ scaled_y
+        if changes:
+            break
+        projection = lane_sum(overlaps)
+        write(out.projections, start, projection.T)
+        # Subtracting squared lengths instead would lose the digits that the noise is measured in.
+        squares = wide_row
+        for c in range(chunks):
+            residual = read(whitened, c * size, wide_row) - read(basis, c * n, wide_column).T @ projection
+            squares += residual * residual
+        write(out.outside, start, constant - 0.5 * lane_sum(squares))
+        start += size
+    return start
+
+
+@inner
 def collapse(eye: Small, cells: np.ndarray, scaled: Scaled) -> Collapsed:
-    n, wide, wide_column = row_count(eye), wide_zeros(0.0), wide_zeros(diagonal(eye))
-    intercept, inverse_noise, log_noise, design = scaled
+    keep_loops_rolled()
+    n, wide, one, block = row_count(eye), wide_zeros(0.0), ones_row((0,)), ones_row(_BLOCK)
+    intercept, inverse_noise, log_noise, design, _ = scaled
     chunks = len(intercept)
     dates = len(cells) // chunks
     run_starts, triangles = np.empty(dates + 1, np.intp), np.empty((dates, n * n))
-    projections, outside = np.empty((dates, n)), np.empty(dates)
-    basis, whitened = _lanes(chunks * n), _lanes(chunks)
-    runs, constant, pattern = 0, 0.0, np.full(chunks, -1)
-    for t in range(dates):
-        changes = 0
-        for c in range(chunks):
-            present = presence(read(cells, t * chunks + c, wide))
-            changes |= present ^ pattern[c]
-            pattern[c] = present
-        if changes:
-            _factor(eye, cells, t, design, basis, triangles, runs)
-            run_starts[runs] = t
-            runs += 1
-            logs = wide
-            for c in range(chunks):
-                logs += where_present(read(cells, t * chunks + c, wide), read(log_noise, c, wide))
-            constant = -total(logs)
-        overlaps = wide_column
+    out = Collapsed(0, run_starts, triangles, np.empty((dates, n)), np.empty(dates))
+    basis, whitened, pattern = _lanes(chunks * n), _lanes(chunks * len(_BLOCK)), np.empty(chunks, np.intp)
+    runs = t = 0
+    while t < dates:
+        _factor(eye, cells, t, design, basis, triangles, runs)
+        run_starts[runs] = t
+        runs += 1
+        logs = wide
         for c in range(chunks):
             y = read(cells, t * chunks + c, wide)
-            scaled_y = where_present(y, (y - read(intercept, c, wide)) * read(inverse_noise, c, wide))
-            write(whitened, c, scaled_y)
-            overlaps += read(basis, c * n, wide_column) * scaled_y
-        projection = lane_sum(overlaps)
-        write(projections, t, projection)
-        # Subtracting squared lengths instead would lose the digits that the noise is measured in.
-        squares = wide
-        for c in range(chunks):
-            residual = read(whitened, c, wide) - read(basis, c * n, wide_column).T @ projection
-            squares += residual * residual
-        outside[t] = constant - 0.5 * total(squares)
+            pattern[c] = presence(y)
+            logs += where_present(y, read(log_noise, c, wide))
+        frame = _Frame(intercept, inverse_noise, basis, whitened, pattern, -total(logs))
+        # Singly at first, since a block that meets another pattern is wasted.
+        stop = min(t + len(_BLOCK), dates)
+        t = _project(eye, one, cells, t, stop, frame, out)
+        if t == stop:
+            t = _project(eye, block, cells, t, dates, frame, out)
+            t = _project(eye, one, cells, t, dates, frame, out)
     run_starts[runs] = dates
-    return Collapsed(runs, run_starts, triangles, projections, outside)
+    return Collapsed(runs, run_starts, triangles, out.projections, out.outside)
 
 
 @inner
@@ -192,6 +236,7 @@ def measurement_gradient(
     is needed. `smoothed` is the adjoint of the second. That of the first, summed over a run, is
     -(sum of smoothed smoothed' + spread) / 2.
     """
+    keep_loops_rolled()
     column = diagonal(eye)
     n, wide, wide_column = row_count(eye), wide_zeros(0.0), wide_zeros(column)
     at, chunks, run_starts = starts(m, n), len(scaled.intercept), collapsed.run_starts
@@ -199,15 +244,19 @@ def measurement_gradient(
     for c in range(chunks):
         intercept, inverse_noise = read(scaled.intercept, c, wide), read(scaled.inverse_noise, c, wide)
         design = read(scaled.design, c * n, wide_column)
+        unscaled = read(scaled.unscaled, c * n, wide_column)
         intercept_bar, noise_bar, design_bar = wide, wide, wide_column
         for t in range(len(smoothed)):
             y, x = read(cells, t * chunks + c, wide), read(smoothed, t, column)
-            error = where_present(y, (y - intercept) * inverse_noise - design.T @ x)
+            error = where_present(y, y - intercept - unscaled.T @ x)
             intercept_bar += error
             noise_bar += error * error
             design_bar += error * x
             if len(cell_gradient):
-                write(cell_gradient, t * chunks + c, wide - error * inverse_noise)
+                write(cell_gradient, t * chunks + c, wide - error * inverse_noise * inverse_noise)
+        # From here on, errors are in units of the noise.
+        intercept_bar, design_bar = intercept_bar * inverse_noise, design_bar * inverse_noise
+        noise_bar *= inverse_noise * inverse_noise
         for run in range(collapsed.runs):
             y = read(cells, run_starts[run] * chunks + c, wide)
             spread = read(spreads, run, eye) @ design

@@ -71,7 +71,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
         panel = matrix_at(request[Request.Y.value], dates * chunks, LANES)
         record = vector_at(request[Request.RECORD.value], dates * (1 + n + n * n))
         scaled = collapse.scale(system, m, n)
-        centred = collapse.Scaled(np.zeros((chunks, LANES)), scaled[1], scaled[2], scaled[3])
+        centred = collapse.Scaled(np.zeros((chunks, LANES)), *scaled[1:])
         differences = differencing.difference(y, panel, m, scaled.intercept, rho)
         cells = differences.cells
         collapsed = collapse.collapse(eye, cells, centred)

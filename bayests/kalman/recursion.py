@@ -3,6 +3,8 @@
 A *stretch* is a series of dates that share one gain: a single date while the covariance moves, and the
 rest of the run once it has settled. Names follow the filter's algebra: x, W are the predicted mean and
 covariance, P the updated covariance, K the gain, L = I - K R, and `_bar` marks an adjoint.
+
+In a long stretch only one small recurrence has to go date by date. The rest is done LANES dates at a time.
 """
 
 import math
@@ -12,17 +14,22 @@ import numpy as np
 
 from bayests.kalman.collapse import Collapsed
 from bayests.kalman.small import (
+    LANES,
     Small,
     as_diagonal,
     diagonal,
     inverse_root,
+    lane_sum,
     mirrored,
     product,
     read,
+    read_lanes,
     row_count,
     total,
     where_negative,
+    wide_zeros,
     write,
+    write_lanes,
     zeros,
 )
 from bayests.kalman.system import Floor, System, inner
@@ -50,6 +57,11 @@ def _floor_masks(eye: Small, system: np.ndarray, at: System) -> tuple[Small, Sma
     rule = read(system, at.floor, diagonal(eye))
     floored = where_negative(rule - float(Floor.ZERO.value), 0.0, 1.0)
     return floored, where_negative(rule - float(Floor.PREVIOUS.value), 0.0, 1.0)
+
+
+@inner
+def _in_lanes_from(start: int, stop: int) -> int:
+    return start + (stop - start) % LANES
 
 
 @inner
@@ -87,7 +99,8 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
             stretches += 1
 
             stop = end if settled else start + 1
-            for t in range(start, stop):
+            bulk = _in_lanes_from(start, stop)
+            for t in range(start, bulk):
                 projection = read(projections, t, column)
                 whitened = U @ (projection - R @ x)
                 # Not x + K v: each date waits for the last, and this form has one product fewer to wait for.
@@ -100,6 +113,18 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
                     write(kept, t, updated)
                     previous = updated
                 x = u + F @ updated
+            if bulk < stop:
+                FK, FL = F @ K, F @ L
+                for t in range(bulk, stop):
+                    write(means, t, x)  # until the next loop updates it
+                    x = u + FK @ read(projections, t, column) + FL @ x
+                for t in range(bulk, stop, LANES):
+                    predicted, seen = read_lanes(means, t, column), read_lanes(projections, t, column)
+                    errors = U @ (seen - R @ predicted)
+                    write_lanes(means, t, K @ seen + L @ predicted)
+                    write_lanes(scores, t, J @ errors)
+                    inside = half_logdet - 0.5 * ((d * errors).T @ errors)
+                    write(logliks, t, read(outside, t, inside) + inside)
             start = stop
 
             before, W = W, mirrored(F @ P @ F.T + Q + as_diagonal(slope * previous))
@@ -111,6 +136,29 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
                     settled = total(where_negative(slack, 1.0, 0.0)) == 0.0
     stretch_starts[stretches] = dates
     return Trace(stretches, stretch_starts, gains, means, kept, scores, logliks)
+
+
+@inner
+def _reverse_in_lanes(
+    F: Small, L: Small, P: Small, x_bar: Small, start: int, stop: int, filtered: Trace, smoothed: np.ndarray
+) -> tuple[Small, Small, Small, Small, Small]:
+    """The loop over dates in `reverse`, for the bulk of a settled stretch."""
+    FL = F @ L
+    for t in range(stop - 1, start - 1, -1):
+        write(smoothed, t, x_bar)  # until the next loop replaces it
+        x_bar = read(filtered.scores, t, x_bar) + FL.T @ x_bar
+    u_bar = wide_zeros(x_bar)
+    F_bar = x_squares = updated_squares = wide_zeros(F)
+    for t in range(start, stop, LANES):
+        next_bar, score = read_lanes(smoothed, t, x_bar), read_lanes(filtered.scores, t, x_bar)
+        updated, updated_bar = read_lanes(filtered.means, t, x_bar), F.T @ next_bar
+        u_bar += next_bar
+        F_bar += next_bar @ updated.T
+        passed = L.T @ updated_bar
+        write_lanes(smoothed, t, updated + P @ updated_bar)
+        x_squares = mirrored(x_squares + score @ (score + passed).T + passed @ score.T)
+        updated_squares = mirrored(updated_squares + updated_bar @ updated_bar.T)
+    return x_bar, lane_sum(u_bar), lane_sum(F_bar), lane_sum(x_squares), lane_sum(updated_squares)
 
 
 @inner
@@ -137,7 +185,13 @@ def reverse(
         P_bar = mirrored(F.T @ carried)
 
         x_squares = updated_squares = zeros(eye)
-        for t in range(stop - 1, start - 1, -1):
+        bulk = _in_lanes_from(start, stop)
+        if bulk < stop:
+            x_bar, u_more, F_more, x_squares, updated_squares = _reverse_in_lanes(
+                F, L, P, x_bar, bulk, stop, filtered, smoothed
+            )
+            u_bar, F_bar = u_bar + u_more, F_bar + F_more
+        for t in range(bulk - 1, start - 1, -1):
             updated, after_floor = read(means, t, column), read(kept, t, column)
             u_bar += x_bar
             F_bar += x_bar @ after_floor.T

@@ -186,6 +186,13 @@ def wide_zeros(context: Any, like: Any) -> Any:
 
 
 @intrinsic
+def ones_row(context: Any, size: Any) -> Any:
+    """With as many columns as the tuple `size` has items."""
+    out = SmallType(1, len(size))
+    return out(size), lambda *_: _filled(out, 1.0)
+
+
+@intrinsic
 def row_count(context: Any, matrix: Any) -> Any:
     return types.intp(matrix), lambda context, *_: context.get_constant(types.intp, matrix.rows)
 
@@ -215,6 +222,56 @@ def write(context: Any, array: Any, row: Any, value: Any) -> Any:
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         for k, address in enumerate(_addresses(context, builder, value, array, args)):
             builder.store(builder.extract_value(args[2], k), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, value), lower
+
+
+@intrinsic
+def read_spaced(context: Any, array: Any, row: Any, step: Any, like: Any) -> Any:
+    """As `read`, with each element at the start of a row, `step` rows after the one before."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        offsets = (builder.mul(args[2], args[2].type(k)) for k in range(like.rows * like.cols))
+        rows = [(args[0], builder.add(args[1], offset)) for offset in offsets]
+        cells = [builder.load(_addresses(context, builder, like, array, at)[0], align=8) for at in rows]
+        return _pack(builder, like, [cells])
+
+    return like(array, types.intp, types.intp, like), lower
+
+
+def _whole(context: Any, builder: ir.IRBuilder, kind: SmallType, array: Any, args: Any) -> ir.Value:
+    """The address of a wide value's memory, as one long vector."""
+    vector = ir.VectorType(_DOUBLE, kind.rows * kind.cols * LANES)
+    return builder.bitcast(_addresses(context, builder, kind, array, args)[0], vector.as_pointer())
+
+
+@intrinsic
+def read_lanes(context: Any, array: Any, row: Any, like: Any) -> Any:
+    """The narrow values in LANES successive rows, one to a lane."""
+    out, size = SmallType(like.rows, like.cols, wide=True), like.rows * like.cols
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        memory = builder.load(_whole(context, builder, out, array, args), align=8)
+        cells = [_shuffle(builder, memory, list(range(k, size * LANES, size))) for k in range(size)]
+        return _pack(builder, out, [cells])
+
+    return out(array, types.intp, like), lower
+
+
+@intrinsic
+def write_lanes(context: Any, array: Any, row: Any, value: Any) -> Any:
+    """The inverse of `read_lanes`."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        cells = [cell for row in _unpack(builder, value, args[2]) for cell in row]
+        size, joined = len(cells), cells
+        while len(joined) > 1:
+            both = ir.VectorType(_INDEX, 2 * joined[0].type.count)(list(range(2 * joined[0].type.count)))
+            pairs = zip(joined[::2], [*joined[1::2], joined[-1]], strict=False)
+            joined = [builder.shuffle_vector(*pair, both) for pair in pairs]
+        by_lane = [k * LANES + lane for lane in range(LANES) for k in range(size)]
+        builder.store(_shuffle(builder, joined[0], by_lane), _whole(context, builder, value, array, args), 8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, value), lower
@@ -262,12 +319,14 @@ def where_present(context: Any, observed: Any, value: Any) -> Any:
 
 @intrinsic
 def presence(context: Any, observed: Any) -> Any:
-    """An integer with a bit set for each lane of a wide number that is not NaN."""
+    """An integer with a bit set for each lane that is not NaN, in a wide row of up to seven elements."""
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        ((y,),) = _unpack(builder, observed, args[0])
-        bits = builder.bitcast(builder.fcmp_ordered("ord", y, y), ir.IntType(LANES))
-        return builder.zext(bits, context.get_value_type(types.intp))
+        bits = context.get_constant(types.intp, 0)
+        for y in _unpack(builder, observed, args[0])[0]:
+            lanes = builder.bitcast(builder.fcmp_ordered("ord", y, y), ir.IntType(LANES))
+            bits = builder.or_(builder.shl(bits, bits.type(LANES)), builder.zext(lanes, bits.type))
+        return bits
 
     return types.intp(observed), lower
 
@@ -344,3 +403,14 @@ def product(context: Any, column: Any) -> Any:
         return reduce(partial(_multiply, builder), [row[0] for row in _unpack(builder, column, args[0])])
 
     return types.float64(column), lower
+
+
+@intrinsic
+def keep_loops_rolled(context: Any) -> Any:
+    """For a function whose loops make a few turns each: unrolling them costs time to compile and to run."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), lower
