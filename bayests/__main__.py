@@ -1,3 +1,3 @@
-from bayests.cli import main
+from bayests.cli import run
 
-main()
+run()

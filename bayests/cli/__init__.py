@@ -1,5 +1,6 @@
 """The `bayests` command: argument parsing and printing only. Commands import what they need when run."""
 
+import gc
 import importlib
 import os
 import sys
@@ -59,3 +60,14 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
+
+
+def run() -> None:
+    """`main` as a whole process."""
+    # Imports and compilers make millions of objects that live on. Searching them for cycles, as they are
+    # made and again at exit, took a fifth of a fit's time.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
