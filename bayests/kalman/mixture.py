@@ -237,7 +237,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
 
     def kernel(system_address: int, gradient_address: int, request_address: int) -> float:
         _, _, request, dates, m, n = native.begin(system_address, 0, request_address)
-        extras, width = flat_size(m, n), (m + LANES - 1) // LANES * LANES
+        extras, width = flat_size(m, n), native.width_of(m)
         system = native.vector_at(system_address, extras + 1 + n * n)
         gradient = native.vector_at(gradient_address, len(system))
         gradient[:] = 0.0

@@ -33,7 +33,11 @@ SIGNATURE = types.float64(types.intp, types.intp, types.intp)
 
 def source_hash(*names: str) -> str:
     """Of the shared kernel code and these modules. numba itself notices edits to only one file."""
-    files = [Path(__file__).with_name(f"{name}.py") for name in ("native", "small", "system", *names)]
+    here = Path(__file__).parent
+    files = [
+        *sorted(here.glob("small/*.py")),
+        *(here / f"{name}.py" for name in ("native", "system", *names)),
+    ]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
@@ -71,7 +75,7 @@ def _pointer_to(kind: types.Type) -> Callable[[int], Any]:
 _doubles, _integers = _pointer_to(types.float64), _pointer_to(types.int64)
 _GENERAL_SYMBOL = f"bayests_kalman_any_{_LINEAR_HASH}"
 _call_general = types.ExternalFunction(_GENERAL_SYMBOL, SIGNATURE)
-_width = inner(padded_width)
+width_of = inner(padded_width)
 
 
 @inner
@@ -126,7 +130,7 @@ def _general(system_address: int, gradient_address: int, request_address: int) -
     system, gradient, request, dates, m, n = begin(system_address, gradient_address, request_address)
     if not is_valid(system, m, n):
         return -np.inf
-    y = matrix_at(request[Request.Y.value], dates, _width(m))
+    y = matrix_at(request[Request.Y.value], dates, width_of(m))
     record = matrix_at(request[Request.RECORD.value], dates, 1 + n + n * n)
     if not len(record):
         record = np.empty((dates, 1 + n + n * n))
@@ -135,7 +139,7 @@ def _general(system_address: int, gradient_address: int, request_address: int) -
     if not math.isfinite(loglik):
         return -np.inf
     if len(gradient):
-        y_gradient = matrix_at(request[Request.Y_GRADIENT.value], dates, _width(m))
+        y_gradient = matrix_at(request[Request.Y_GRADIENT.value], dates, width_of(m))
         sequential.reverse(system, m, n, record, means, steps, gradient, y_gradient)
     return loglik
 
@@ -147,7 +151,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
         system, gradient, request, dates, m, n = begin(system_address, gradient_address, request_address)
         if not (m and is_valid(system, m, n)) or collapse.too_sharp(system, m, n).any():
             return _call_general(system_address, gradient_address, request_address)
-        eye, at, rows = identity(size), starts(m, n), dates * _width(m) // LANES
+        eye, at, rows = identity(size), starts(m, n), dates * width_of(m) // LANES
         cells = matrix_at(request[Request.Y.value], rows, LANES)
         scaled = collapse.scale(system, m, n)
         collapsed = collapse.collapse(eye, cells, scaled)

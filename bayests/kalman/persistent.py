@@ -21,7 +21,7 @@ from bayests.kalman import collapse, native, persistent_draws, persistent_genera
 from bayests.kalman import persistent_differences as differencing
 from bayests.kalman import persistent_recursion as recursion
 from bayests.kalman.likelihood import Likelihood
-from bayests.kalman.native import Request, _width, begin, is_valid, matrix_at, vector_at
+from bayests.kalman.native import Request, begin, is_valid, matrix_at, vector_at, width_of
 from bayests.kalman.small import LANES, identity
 from bayests.kalman.system import flat_size, inner, starts, unpack
 
@@ -53,8 +53,8 @@ def _general(system_address: int, gradient_address: int, request_address: int) -
     system, gradient, request, dates, m, n = _begin(system_address, gradient_address, request_address)
     if not _is_valid(system, m, n):
         return -np.inf
-    y = matrix_at(request[Request.Y.value], dates, _width(m))
-    y_gradient = matrix_at(request[Request.Y_GRADIENT.value], dates, _width(m))
+    y = matrix_at(request[Request.Y.value], dates, width_of(m))
+    y_gradient = matrix_at(request[Request.Y_GRADIENT.value], dates, width_of(m))
     record = matrix_at(request[Request.RECORD.value], dates, 1 + n + n * n)
     return persistent_general.run(system, y, m, n, record, gradient, y_gradient)
 
@@ -66,8 +66,8 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
         system, gradient, request, dates, m, n = _begin(system_address, gradient_address, request_address)
         if not (m and _is_valid(system, m, n)) or collapse.too_sharp(system, m, n).any():
             return _call_general(system_address, gradient_address, request_address)
-        eye, rho, chunks = identity(size), system[-1], _width(m) // LANES
-        y = matrix_at(request[Request.Y.value], dates, _width(m))
+        eye, rho, chunks = identity(size), system[-1], width_of(m) // LANES
+        y = matrix_at(request[Request.Y.value], dates, width_of(m))
         panel = matrix_at(request[Request.Y.value], dates * chunks, LANES)
         record = vector_at(request[Request.RECORD.value], dates * (1 + n + n * n))
         scaled = collapse.scale(system, m, n)
@@ -79,7 +79,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
         if not math.isfinite(filtered.loglik):
             return -np.inf
         if len(gradient):
-            y_bar = matrix_at(request[Request.Y_GRADIENT.value], dates, _width(m))
+            y_bar = matrix_at(request[Request.Y_GRADIENT.value], dates, width_of(m))
             panel_bar = matrix_at(request[Request.Y_GRADIENT.value], dates * chunks, LANES)
             smoothed, spreads, decays_bar = recursion.reverse(
                 eye, system, m, y, differences, collapsed, filtered, gradient, y_bar

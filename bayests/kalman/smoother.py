@@ -1,4 +1,4 @@
-"""Smoothed states and joint draws of them, by a backward pass over any filter's output."""
+"""Joint draws of the smoothed states, by a backward pass over any filter's output."""
 
 import numpy as np
 from numba import njit
@@ -104,21 +104,8 @@ def _walk_back(offset: np.ndarray, gain: np.ndarray, root: np.ndarray, shocks: n
     return path[:dates]
 
 
-def _laws(system: System, filtered: Filtered) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    dynamics = system.state_intercept, system.transition, system.state_cov, system.variance_slope
-    parts = (filtered.mean, filtered.cov, *dynamics)
-    return _backward_laws(*(np.array(part, np.float64, order="C") for part in parts))
-
-
-def smooth(system: System, filtered: Filtered) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and covariance of each date's state, given all the data."""
-    offset, gain, root = _laws(system, filtered)
-    cov = root @ root.mT
-    for t in range(len(cov) - 2, -1, -1):
-        cov[t] += gain[t] @ cov[t + 1] @ gain[t].T
-    return _walk_back(offset, gain, root, np.zeros_like(offset)), cov
-
-
 def draw_states(system: System, filtered: Filtered, rng: np.random.Generator) -> np.ndarray:
     """One path of the states from their joint law given all the data."""
-    return _walk_back(*_laws(system, filtered), rng.standard_normal(filtered.mean.shape))
+    dynamics = system.state_intercept, system.transition, system.state_cov, system.variance_slope
+    parts = (np.array(part, np.float64, order="C") for part in (filtered.mean, filtered.cov, *dynamics))
+    return _walk_back(*_backward_laws(*parts), rng.standard_normal(filtered.mean.shape))

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from oracles import complex_step, dense_law, dense_loglik, random_system, simulate, textbook_loglik
@@ -179,11 +181,11 @@ def test_filter_smoother_and_draws_against_the_dense_law(name):
     assert filtered.loglik[:7].sum() == pytest.approx(dense_loglik(s, y[:7]), rel=1e-9)
     assert filtered.mean[-1] == pytest.approx(mean[-3:], abs=1e-10)
 
-    means, covs = smoother.smooth(s, filtered)
-    assert means.ravel() == pytest.approx(mean, abs=1e-9)
-    assert covs == pytest.approx(np.einsum("titj->tij", cov.reshape(10, 3, 10, 3)), abs=1e-12)
+    def path(shocks):
+        return smoother.draw_states(s, filtered, SimpleNamespace(standard_normal=shocks.reshape)).ravel()
 
-    rng, sd = np.random.default_rng(0), np.sqrt(np.abs(cov.diagonal())) + 1e-9
-    draws = np.array([smoother.draw_states(s, filtered, rng).ravel() for _ in range(6000)])
-    assert np.abs((draws.mean(0) - mean) / sd).max() < 0.06
-    assert np.abs((np.cov(draws.T) - cov) / np.outer(sd, sd)).max() < 0.08
+    # A draw is affine in its shocks, so unit shocks give its whole law with no sampling error.
+    centre = path(np.zeros(30))
+    root = np.array([path(unit) - centre for unit in np.eye(30)])
+    assert centre == pytest.approx(mean, abs=1e-9)
+    assert root.T @ root == pytest.approx(cov, abs=1e-12)

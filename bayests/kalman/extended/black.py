@@ -14,7 +14,7 @@ from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.small import identity
 
 _HASH = source_hash("update", "recursion", "black") + tables.HASH
-_SEARCH = recursion.Search(stride=0.1, loyalty=0.0)  # far enough to take a factor across its floor
+_STRIDE = 0.1  # far enough to take a factor across its floor
 
 
 def _kernel(states: int) -> Callable[[int, int, int], float]:
@@ -34,7 +34,7 @@ def _kernel(states: int) -> Callable[[int, int, int], float]:
         curve = tables.splines_of(plan, plan_bar, m, n, table)
         limits, limits_bar = tables.limits_of(plan, m, n), tables.limits_of(plan_bar, m, n)
         loglik = recursion.run(
-            identity(size), system, gradient, request, curve, int(passes), _SEARCH, limits, limits_bar
+            identity(size), system, gradient, request, curve, int(passes), _STRIDE, limits, limits_bar
         )
         if len(gradient) and math.isfinite(loglik):
             tables.tabulate_reverse(plan, m, n, solved, curve.table_bar, plan_bar)

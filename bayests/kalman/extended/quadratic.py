@@ -17,9 +17,7 @@ from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.small import LANES, identity, lane_sum, read, row_count, wide_zeros, write
 
 _HASH = source_hash("update", "recursion", "quadratic")
-# The stride is the root of a typical rate. One date can hardly tell a state from its mirror image, and a
-# choice that flipped with the parameters would put cliffs in the likelihood, so the mean's side is favoured.
-_SEARCH = recursion.Search(stride=0.2, loyalty=50.0)
+_STRIDE = 0.2  # the root of a typical rate
 
 
 class Forms(NamedTuple):
@@ -84,7 +82,7 @@ def _kernel(states: int) -> Callable[[int, int, int], float]:
         limits = np.full(2 * n, np.inf)
         limits[:n] = -np.inf
         return recursion.run(
-            identity(size), system, gradient, request, forms, int(extras[0]), _SEARCH, limits, np.empty(2 * n)
+            identity(size), system, gradient, request, forms, int(extras[0]), _STRIDE, limits, np.empty(2 * n)
         )
 
     return kernel

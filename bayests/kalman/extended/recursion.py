@@ -2,7 +2,7 @@
 
 A *curve* is a named tuple for which `linearise` and `linearise_reverse` are overloaded. Each *pass*
 linearises it at a point and updates the predicted state; the result is the point of the next pass. The
-last pass of a date gives its log density. Their number is fixed, so the likelihood is smooth.
+last pass of a date gives its log density. Their number is fixed, so a path's likelihood is smooth.
 """
 
 import math
@@ -19,7 +19,6 @@ from bayests.kalman.small import (
     LANES,
     Small,
     diagonal,
-    inverse_root,
     mirrored,
     read,
     row_count,
@@ -31,8 +30,13 @@ from bayests.kalman.small import (
 from bayests.kalman.system import LOG_2PI, System, inner, starts
 
 # The first state may be far from the stationary mean, and several states may explain its yields. So an
-# iterated filter adds passes on that date, tries them from around the mean, and keeps the best start.
+# iterated filter adds passes on that date, starts them from around the mean, and keeps the path with the
+# highest likelihood. Choosing by the first date alone would put cliffs where that choice flips.
 FIRST_PASSES = 20
+# A path is given up once its log-likelihood is this far behind the best,
+_HOPELESS = 200.0
+# or once it has come this close to the best one's state, with no lead to speak of.
+_MERGED, _NO_LEAD = 1e-7, 1e-7
 # Beyond its limits a curve is only extrapolated. A steep penalty keeps a search from profiting by that
 # and, unlike -inf, shows it the way back.
 _STIFFNESS = 1e6
@@ -46,20 +50,13 @@ def linearise_reverse(curve: Any, point: Small, lines_bar: np.ndarray) -> Small:
     """Add to the curve's own adjoints, and return that of the point."""
 
 
-class Search(NamedTuple):
-    """For the first state."""
-
-    stride: float  # from the mean to the other starts
-    loyalty: float  # what it costs a factor to differ in sign from its mean, in units of -2 log density
-
-
 class Work(NamedTuple):
     y: np.ndarray  # a row for each date and block
     sd: np.ndarray
     noise: Noise
     passes: int
     extra: int  # passes on the first date
-    search: Search
+    stride: float  # from the mean to the other starts of that date
     limits: np.ndarray  # the least and the greatest state that the curve can price
     lines: np.ndarray
     gains: np.ndarray  # for each pass: its point before any clipping, and the Gain of the noisy series
@@ -157,34 +154,29 @@ def _sharp_reverse(
 def _start(work: Work, x: Small, trial: int) -> Small:
     """The mean for trial 0, then a stride up and down each factor."""
     for i in range(row_count(x)):
-        work.scratch[-1, i] = (2 * (trial % 2) - 1) * work.search.stride if i == (trial - 1) // 2 else 0.0
+        work.scratch[-1, i] = (2 * (trial % 2) - 1) * work.stride if i == (trial - 1) // 2 else 0.0
     return x + read(work.scratch, len(work.scratch) - 1, x)
 
 
 @leaf
-def _first_cost(curve: Any, work: Work, point: Small, x: Small, W: Small, eye: Small) -> float:
-    """Minus twice the log density of a first state and its yields, with no linearisation."""
-    linearise(curve, point, work.lines)
-    U, d = inverse_root(W + update.TINY * eye)
-    whitened = U @ (point - x)
-    cost = total(d * whitened * whitened) + update.misfit(work.y, 0, work.noise, work.lines, zeros(x))
-    cost += total(where_negative(point * x, work.search.loyalty, 0.0))
-    for j in work.noise.sharp:
-        gap = work.y[j // LANES, j % LANES] - work.lines[j // LANES * (row_count(x) + 1), j % LANES]
-        cost += 0.0 if math.isnan(gap) else (gap / update.SHARP) ** 2
-    return cost
-
-
-@leaf
-def _forward(eye: Small, system: np.ndarray, at: System, curve: Any, work: Work, dates: int) -> float:
+def _forward(
+    eye: Small,
+    system: np.ndarray,
+    at: System,
+    curve: Any,
+    work: Work,
+    dates: int,
+    trial: int,
+    best: np.ndarray,
+) -> tuple[float, int]:
+    """The log-likelihood, or -inf if the path is given up for the record `best`; and the dates filtered."""
     n, column = row_count(eye), diagonal(eye)
     u, F = read(system, at.state_intercept, column), read(system, at.transition, eye)
     Q, W = read(system, at.state_cov, eye), read(system, at.initial_cov, eye)
     x, Q, W = read(system, at.initial_mean, column), 0.5 * (Q + Q.T), 0.5 * (W + W.T)
-    loglik, best, least, trials = 0.0, 0, np.inf, 2 * n + 1 if work.extra and dates else 0
-    for step in range(-trials, dates):
-        t = max(step, 0)
-        aim = x if t else _start(work, x, step + trials if step else best)
+    loglik = lead = 0.0
+    for t in range(dates):
+        aim = x if t else _start(work, x, trial)
         noisy_shift, P, sharp_part, squares, ratio = x, W, 0.0, 0.0, 1.0
         for number in range(t * work.passes + work.extra if t else 0, (t + 1) * work.passes + work.extra):
             point = _clipped(aim, work.limits)
@@ -195,10 +187,6 @@ def _forward(eye: Small, system: np.ndarray, at: System, curve: Any, work: Work,
             if len(work.noise.sharp):
                 shift, P, sharp_part = _sharp_forward(eye, work, t, shift, P)
             aim = point + shift
-        if step < 0:
-            cost = _first_cost(curve, work, _clipped(aim, work.limits), x, W, eye)
-            best, least = (step + trials, cost) if cost < least - 1e-9 else (best, least)
-            continue
         outside, row = aim - _clipped(aim, work.limits), t * (1 + n + n * n)
         squares += _STIFFNESS * total(outside * outside)
         squares += update.misfit(work.y, t, work.noise, work.lines, noisy_shift)
@@ -206,8 +194,29 @@ def _forward(eye: Small, system: np.ndarray, at: System, curve: Any, work: Work,
         write(work.record, row + 1, aim)
         write(work.record, row + 1 + n, P)
         loglik += work.record[row]
+        if len(best):
+            lead, apart = lead + work.record[row] - best[row], aim - read(best, row + 1, column)
+            if lead < -_HOPELESS or (lead < _NO_LEAD and total(apart * apart) < _MERGED**2):
+                return -np.inf, t + 1
+        if not math.isfinite(loglik):
+            return -np.inf, t + 1
         x, W = u + F @ aim, mirrored(F @ P @ F.T + Q)
-    return loglik
+    return loglik, dates
+
+
+@inner
+def _best_path(eye: Small, system: np.ndarray, at: System, curve: Any, work: Work, dates: int) -> float:
+    """Leaves that path in `work`."""
+    nothing = record = work.record[:0]
+    highest = -np.inf
+    best = overwritten = len(nothing)  # a literal zero would compile `_forward` a second time
+    for trial in range(2 * row_count(eye) + 1 if work.extra else 1):
+        loglik, reached = _forward(eye, system, at, curve, work, dates, trial, record)
+        overwritten = max(overwritten, reached)
+        if loglik > highest:
+            highest, best, overwritten, record = loglik, trial, 0, work.record.copy()
+    _forward(eye, system, at, curve, work, overwritten, best, nothing)
+    return highest
 
 
 @leaf
@@ -295,7 +304,7 @@ def run(
     request: Any,
     curve: Any,
     passes: int,
-    search: Search,
+    stride: float,
     limits: np.ndarray,
     limits_bar: np.ndarray,
 ) -> float:
@@ -311,14 +320,14 @@ def run(
         noise,
         passes,
         extra,
-        search,
+        stride,
         limits,
         np.empty((blocks * (n + 1), LANES)),
         np.empty(3 * (dates * passes + extra) * (n + n * n)),
         record if len(record) else np.empty(dates * (1 + n + n * n)),
         np.empty((len(noise.sharp) + 1, n + n * n)),
     )
-    loglik = _forward(eye, system, at, curve, work, dates)
+    loglik = _best_path(eye, system, at, curve, work, dates)
     if not math.isfinite(loglik):
         return -np.inf
     if len(gradient):

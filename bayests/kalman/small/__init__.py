@@ -1,0 +1,53 @@
+"""Small matrices that live in registers, as a numba type.
+
+The shape is part of the type, so `F @ P @ F.T + Q` unrolls into plain arithmetic with no loop and no
+allocation. A *wide* matrix holds LANES series in each element, and compiles to vector instructions.
+`*` is elementwise; floats and 1 x 1 matrices broadcast, and narrow values broadcast across lanes.
+"""
+
+from bayests.kalman.small.functions import (
+    as_diagonal,
+    diagonal,
+    identity,
+    inverse_root,
+    keep_loops_rolled,
+    lane_sum,
+    mirrored,
+    ones_row,
+    presence,
+    product,
+    row_count,
+    total,
+    where_negative,
+    where_present,
+    wide_zeros,
+    zeros,
+)
+from bayests.kalman.small.memory import read, read_lanes, read_spaced, write, write_lanes
+from bayests.kalman.small.operators import LANES, Small
+
+__all__ = [
+    "LANES",
+    "Small",
+    "as_diagonal",
+    "diagonal",
+    "identity",
+    "inverse_root",
+    "keep_loops_rolled",
+    "lane_sum",
+    "mirrored",
+    "ones_row",
+    "presence",
+    "product",
+    "read",
+    "read_lanes",
+    "read_spaced",
+    "row_count",
+    "total",
+    "where_negative",
+    "where_present",
+    "wide_zeros",
+    "write",
+    "write_lanes",
+    "zeros",
+]
