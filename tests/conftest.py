@@ -1,7 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
+
+# As in `bayests.cli.run`: compilers make millions of objects that live on.
+gc.set_threshold(200_000)
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ import typer
 # Each is the function of that name in the module of that name.
 _COMMANDS = {
     "Start": ["demo", "data", "models", "simulate"],
-    "Estimate": ["fit", "identify", "report", "compare", "calibrate", "update"],
+    "Estimate": ["fit", "identify", "report", "compare", "calibrate", "update", "recover"],
     "Look ahead": ["forecast", "backtest", "premium", "shadow", "risk"],
     "Value": ["price", "scenarios", "crc"],
 }

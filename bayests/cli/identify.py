@@ -1,19 +1,15 @@
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayests.cli.data_options import parse_years
-from bayests.cli.model_options import _numbers, _pairs, build_model, with_model
+from bayests.cli.design_options import At, Dates, Dt, Freq, Maturities, time_step, true_values
+from bayests.cli.model_options import build_model, with_model
 
 if TYPE_CHECKING:
     from bayests.diagnostics.result import Identification
     from bayests.models.base import Model
-
-
-def _planning(text: str, **settings: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="Planning a study", show_default=False, **settings)
 
 
 def _show(result: "Identification", as_json: bool) -> None:
@@ -31,24 +27,14 @@ def identify(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print all the evidence, in decimals.")] = False,
     profiles: Annotated[bool, typer.Option(help="Profile the likelihood, which is the slowest part.")] = True,
-    maturities: Annotated[str | None, _planning("Like 3m,1y,10y.", metavar="LIST")] = None,
-    dates: Annotated[int | None, _planning("How many.")] = None,
-    freq: Annotated[
-        Literal["daily", "weekly", "monthly", "quarterly"] | None, _planning("By default monthly.")
-    ] = None,
-    dt: Annotated[
-        float | None, _planning("Any other time step.", metavar="YEARS", parser=parse_years)
-    ] = None,
-    at: Annotated[
-        list[str] | None,
-        _planning(
-            "Suppose a value, like kappa=0.1,0.5, instead of the prior median. Repeatable.",
-            metavar="NAME=VALUE",
-        ),
-    ] = None,
+    maturities: Maturities = None,
+    dates: Dates = None,
+    freq: Freq = None,
+    dt: Dt = None,
+    at: At = None,
 ) -> None:
     """Say which parameters the data identify, and add that evidence to the run's report."""
-    from bayests.data import InputError, timegrid
+    from bayests.data import InputError
     from bayests.diagnostics import identification
     from bayests.estimation.result import load
 
@@ -58,11 +44,8 @@ def identify(
                 "Give a RUN to judge, or a design to plan, like --model vasicek3 --maturities 1y,5y,10y "
                 "--dates 240."
             )
-        if freq and dt is not None:
-            raise InputError("Give --freq or --dt, not both.")
-        params = _pairs("--at", at, "kappa=0.1,0.5", _numbers)
-        step = timegrid.DT[freq or "monthly"] if dt is None else dt
-        _show(identification.identify(model, params, maturities=maturities, dates=dates, dt=step), as_json)
+        design: dict[str, Any] = {"maturities": maturities, "dates": dates, "dt": time_step(freq, dt)}
+        _show(identification.identify(model, true_values(at), **design), as_json)
         return
     if model != build_model() or at or any(option is not None for option in (maturities, dates, freq, dt)):
         raise InputError("A run has its own model and data, so give either RUN or a model and a design.")

@@ -17,7 +17,9 @@ def _option(*flags: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Model", show_default=False)
 
 
-def _pairs(flag: str, items: list[str] | None, example: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+def parse_pairs(
+    flag: str, items: list[str] | None, example: str, parse: Callable[[str], Any]
+) -> dict[str, Any]:
     from bayests.data import InputError
 
     pairs = {}
@@ -32,7 +34,7 @@ def _pairs(flag: str, items: list[str] | None, example: str, parse: Callable[[st
     return pairs
 
 
-def _numbers(text: str) -> Any:
+def parse_numbers(text: str) -> Any:
     """`0.1`, the vector `0.1,0.5` or the matrix `1,0.3;0.3,1`."""
     rows = [[float(item) for item in row.split(",")] for row in text.strip("[] ").split(";")]
     return rows if len(rows) > 1 else rows[0] if len(rows[0]) > 1 else rows[0][0]
@@ -115,9 +117,9 @@ def build_model(
     }
     added = {
         "options": {name: value for name, value in options.items() if value is not None},
-        "fixed": _pairs("--fix", fix, "kappa=0.1,0.5", _numbers),
-        "bounds": _pairs("--bound", bound, "kappa=0.01:5", _interval),
-        "priors": _pairs("--prior", prior, "'sigma=HalfNormal(0.02)'", str),
+        "fixed": parse_pairs("--fix", fix, "kappa=0.1,0.5", parse_numbers),
+        "bounds": parse_pairs("--bound", bound, "kappa=0.01:5", _interval),
+        "priors": parse_pairs("--prior", prior, "'sigma=HalfNormal(0.02)'", str),
     }
     return files.from_tables(tables | {name: tables.get(name, {}) | more for name, more in added.items()})
 

@@ -44,6 +44,7 @@ class Calibration:
 
     @property
     def rmse_bp(self) -> float:
+        """The root mean square fitting error, in basis points."""
         return 1e4 * float(self.errors.loc["all", "RMSE"])
 
     def __repr__(self) -> str:
@@ -134,7 +135,7 @@ def calibrate(model: Model, panel: Panel, *, starts: int = 12, seed: int = 0) ->
     with threadpool_limits(1), np.errstate(all="ignore"):
         problems = [
             _Problem(density, peak.position)
-            for peak in find_optima(density, starts, np.random.default_rng(seed))[:3]
+            for peak in find_optima(density, np.random.default_rng(seed), starts=starts)[:3]
         ]
         results = [
             least_squares(problem, problem.position[problem.priced], jac="3-point", ftol=1e-7, max_nfev=150)

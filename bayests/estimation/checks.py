@@ -38,7 +38,7 @@ def _rival_optimum(space: StateSpace, mle: MLE) -> Iterator[str]:
     """An optimum within two standard errors of the best is a ripple on the same hill."""
     se, best = np.sqrt(np.diag(mle.cov)), mle._optima[0]
     for vector, loglik in zip(mle._optima[1:], mle.optima["loglik"].iloc[1:], strict=True):
-        distance = np.nan_to_num(np.abs(vector - best)[space.is_free] / se)
+        distance = np.nan_to_num(np.abs(vector - best)[space.is_free] / (se + 1e-100))
         if mle.loglik - loglik < _RIVAL_LOGLIK and distance.max() > 2:
             yield (
                 f"A rival optimum is only {mle.loglik - loglik:.2f} lower in log-likelihood, with "
@@ -138,11 +138,11 @@ def about_sampling(space: StateSpace, found: Health, chains: int, draws: int) ->
         )
 
 
-def about_modes(density: Density, modes: list[tuple[Peak, float]], positions: np.ndarray) -> Iterator[str]:
+def about_modes(density: Density, modes: list[tuple[Peak, float]], vectors: np.ndarray) -> Iterator[str]:
     """R-hat cannot see a mode that no chain visited."""
-    low, high = np.quantile(positions, [0.002, 0.998], axis=(0, 1))
+    low, high = np.nanquantile(density.to_position(vectors), [0.002, 0.998], axis=(0, 1))
     space, best = density.space, density.to_vector(modes[0][0].position)
-    sd = density.to_vector(positions).std((0, 1))[space.is_free] + 1e-300
+    sd = vectors.std((0, 1))[space.is_free] + 1e-300
     for mode, share in modes[1:]:
         if share >= _RIVAL_MASS and ((mode.position < low) | (mode.position > high)).any():
             rival = density.to_vector(mode.position)

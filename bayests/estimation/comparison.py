@@ -16,17 +16,13 @@ from bayests.estimation.optima import find_optima
 from bayests.estimation.result import Fit
 from bayests.models.base import Model
 
-_STARTS = 24
-
 
 def _held_out(density: Density, held: int, seed: int) -> dict[str, float]:
     """Estimate without the last dates, from fresh starts, and then filter through them."""
     panel = density.panel
     early = replace(panel, dates=panel.dates[:-held], values=panel.values[:-held], steps=panel.steps[:-held])
     checked_density(density.space.model, early)
-    vector = density.to_vector(
-        find_optima(density.on(early), _STARTS, np.random.default_rng(seed))[0].position
-    )
+    vector = density.to_vector(find_optima(density.on(early), np.random.default_rng(seed))[0].position)
     (filtered,) = density.filters(vector[None])
     return {
         "log_score": filtered.loglik[panel.steps[-held:]].mean(),

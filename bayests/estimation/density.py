@@ -13,16 +13,18 @@ from bayests.graph import Function, Objective, make_function
 from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.system import Filtered
 from bayests.models.base import Model
-from bayests.models.coordinates import assembled
+from bayests.models.coordinates import Coordinates, assembled
 from bayests.models.statespace import StateSpace
 from bayests.models.stepping import apply_matrix, covariance_root
 
 
 class Density:
-    def __init__(self, model: Model, panel: Panel) -> None:
+    def __init__(self, model: Model, panel: Panel, *, charted: bool = True) -> None:
+        """Without `charted`, each parameter's coordinate is itself, its log or its logit."""
         self.panel = panel
         self.space = StateSpace(model, panel.maturities, panel.dt)
         self.size = len(self.space.free)
+        self.coordinates = self.space.coordinates if charted else Coordinates(self.space.blocks, [])
 
     def __reduce__(self) -> Any:
         """Kernels are reached by address, which another process cannot use."""
@@ -46,7 +48,7 @@ class Density:
     def _constrained(self, warp: Warp) -> tuple[Any, dict[str, Any], Any]:
         v = pt.vector("position", shape=(self.size,), dtype="float64")
         z, stretch = warp.graph(v)
-        elements, log_jacobian = self.space.coordinates.constrain(z)
+        elements, log_jacobian = self.coordinates.constrain(z)
         return v, elements, log_jacobian + stretch
 
     def terms(self, warp: Warp) -> Function:
@@ -71,7 +73,7 @@ class Density:
         """The inverse of `to_vector`."""
         x, _ = self.space.symbols()
         elements = {element.label: x[i] for i, element in enumerate(self.space.elements)}
-        return make_function(x, [pt.stack(self.space.coordinates.unconstrain(elements))])
+        return make_function(x, [pt.stack(self.coordinates.unconstrain(elements))])
 
     def canonical(self, position: np.ndarray) -> np.ndarray:
         """The same point with exchangeable factors in order."""

@@ -2,7 +2,7 @@
 
 import logging
 import secrets
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,7 +11,7 @@ from bayests.data import InputError, Panel
 from bayests.estimation import checks, laplace, mle, posterior
 from bayests.estimation.density import Density
 from bayests.estimation.executor import Executor
-from bayests.estimation.optima import find_optima
+from bayests.estimation.optima import STARTS, find_optima
 from bayests.estimation.result import Fit
 from bayests.estimation.search import Peak
 from bayests.models.base import Model, check_count
@@ -55,17 +55,42 @@ def _with_posterior(
         return result._with(None, [note])
     if method == "nuts" and (delay := laplace.slow_nuts(density, modes[0][0], settings)):
         logger.warning(delay)
-    positions, stats = (laplace if method == "laplace" else posterior).sample(
+    vectors, stats = (laplace if method == "laplace" else posterior).sample(
         density, modes[0][0], settings, rng
     )
-    vectors = density.space.canonical(density.to_vector(positions))
     if method == "laplace":
         notes = list(laplace.notes(stats))
     else:
         health = posterior.health(vectors[..., density.space.is_free], stats)
         notes = list(checks.about_sampling(density.space, health, settings.chains, settings.draws))
-    notes += checks.about_modes(density, modes, positions)
+    notes += checks.about_modes(density, modes, vectors)
     return result._with(posterior.tree(density, vectors, stats, rng), notes)
+
+
+def estimate(density: Density, method: str, seed: int, settings: posterior.Settings, **searching: Any) -> Fit:
+    """`fit`, for arguments that have been checked. `searching` goes to `find_optima`."""
+    model, panel = density.space.model, density.panel
+    search_rng, sampling_rng = np.random.default_rng(seed).spawn(2)
+    say = logger.info if settings.progress else logger.debug
+    # The matrices are tiny, so BLAS threads would only take the cores from the chains.
+    with threadpool_limits(1):
+        say("Fitting %s to %d dates and %d maturities.", model.name, *panel.values.shape)
+        optima = find_optima(density, search_rng, progress=settings.progress, **searching)
+        found = mle.estimate(density, optima)
+        notes = (*(model._check_panel(panel) or ()), *checks.about_mle(density, found))
+        result = Fit(density, found, None, notes, seed)
+        if method == "mle":
+            return result
+        try:
+            say("Log-likelihood %.2f. Sampling %d draws.", found.loglik, settings.chains * settings.draws)
+            return _with_posterior(result, optima, method, settings, sampling_rng)
+        except KeyboardInterrupt:
+            return result._with(None, [INTERRUPTED])
+
+
+def check_method(method: str) -> None:
+    if method not in ("nuts", "laplace", "mle"):
+        raise InputError(f'method must be "nuts", "laplace" or "mle", not {method!r}.')
 
 
 def fit(
@@ -75,10 +100,10 @@ def fit(
     method: Literal["nuts", "laplace", "mle"] = "nuts",
     seed: int | None = None,
     search: Literal["multistart", "global"] = "multistart",
-    starts: int = 24,
-    chains: int = 4,
-    draws: int = 1000,
-    tune: int = 500,
+    starts: int = STARTS,
+    chains: int = posterior.Settings.chains,
+    draws: int = posterior.Settings.draws,
+    tune: int = posterior.Settings.tune,
     target_accept: float | None = None,
     executor: Executor | None = None,
     progress: bool = True,
@@ -98,8 +123,7 @@ def fit(
         executor: Where the starts run.
         progress: Show progress bars, and log notices and the fit's warnings.
     """
-    if method not in ("nuts", "laplace", "mle"):
-        raise InputError(f'method must be "nuts", "laplace" or "mle", not {method!r}.')
+    check_method(method)
     if search not in ("multistart", "global"):
         raise InputError(f'search must be "multistart" or "global", not {search!r}.')
     seed = secrets.randbelow(2**31) if seed is None else seed
@@ -114,31 +138,9 @@ def fit(
         check_count(name, count, least)
     if target_accept is not None and not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-    density = checked_density(model, panel)
-    search_rng, sampling_rng = np.random.default_rng(seed).spawn(2)
-    say = logger.info if progress else logger.debug
-
-    # The matrices are tiny, so BLAS threads would only take the cores from the chains.
-    with threadpool_limits(1):
-        say("Fitting %s to %d dates and %d maturities.", model.name, *panel.values.shape)
-        optima = find_optima(
-            density, starts, search_rng, evolve=search == "global", executor=executor, progress=progress
-        )
-        estimate = mle.estimate(density, optima)
-        result = Fit(
-            density,
-            estimate,
-            None,
-            (*(model._check_panel(panel) or ()), *checks.about_mle(density, estimate)),
-            int(seed),
-        )
-        if method != "mle":
-            try:
-                say("Log-likelihood %.2f. Sampling %d draws.", estimate.loglik, chains * draws)
-                settings = posterior.Settings(chains, draws, tune, target_accept, progress)
-                result = _with_posterior(result, optima, method, settings, sampling_rng)
-            except KeyboardInterrupt:
-                result = result._with(None, [INTERRUPTED])
+    settings = posterior.Settings(chains, draws, tune, target_accept, progress)
+    searching = {"starts": starts, "evolve": search == "global", "executor": executor}
+    result = estimate(checked_density(model, panel), method, int(seed), settings, **searching)
     if progress:
         for note in result.warnings:
             logger.warning("Warning: %s", note)

@@ -19,7 +19,7 @@ from bayests.estimation.search import Peak
 from bayests.graph import Objective
 
 SAMPLER = "laplace-psis"
-MAX_PARETO_K = 0.7
+_MAX_PARETO_K = 0.7
 _FEWEST_EFFECTIVE = 400
 _DEGREES = 7  # of the proposals' Student law: importance sampling needs tails heavier than the posterior's
 _PILOTS = 3  # rounds that move the proposal, each a third as large as the last round
@@ -102,7 +102,7 @@ def importance_sample(
 def sample(
     density: Density, mode: Peak, settings: Settings, rng: np.random.Generator
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Positions by chain and draw, as `posterior.sample` gives them. They are resampled, so some repeat."""
+    """Vectors by chain and draw, as `posterior.sample` gives them. They are resampled, so some repeat."""
     shape, count = (settings.chains, settings.draws), max(settings.chains * settings.draws, 300)
     objectives = [density.objective(mode.frame, posterior=True) for _ in range(min(os.cpu_count() or 1, 8))]
     with progress.counter("Weighting", settings.progress) as advance:
@@ -115,7 +115,7 @@ def sample(
         {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])},
         {"sampler": SAMPLER, "pareto_k": k, "importance_ess": 1 / (weights @ weights), "proposals": count},
     )
-    return points[chosen] @ mode.axes + mode.position, stats
+    return density.space.canonical(density.to_vector(points[chosen] @ mode.axes + mode.position)), stats
 
 
 def is_used(stats: xr.Dataset | xr.DataTree) -> bool:
@@ -130,11 +130,15 @@ def label(stats: xr.Dataset | xr.DataTree) -> str:
     )
 
 
+def passed(stats: xr.Dataset | xr.DataTree) -> bool:
+    return bool(stats.attrs["pareto_k"] <= _MAX_PARETO_K)
+
+
 def notes(stats: xr.Dataset | xr.DataTree) -> list[str]:
     k, effective = stats.attrs["pareto_k"], stats.attrs["importance_ess"]
-    if not k <= MAX_PARETO_K:
+    if not passed(stats):
         return [
-            f"The Laplace approximation failed its check: k-hat is {k:.2f}, above {MAX_PARETO_K}, so the "
+            f"The Laplace approximation failed its check: k-hat is {k:.2f}, above {_MAX_PARETO_K}, so the "
             "posterior is far from normal. Do not rely on these draws. Use --method nuts, or fix or tighten "
             "weak parameters."
         ]

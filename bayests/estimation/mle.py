@@ -56,10 +56,12 @@ class MLE:
 
     @property
     def loglik(self) -> float:
+        """At the best optimum, constants included."""
         return float(self._data["loglik"][0])
 
     @property
     def converged(self) -> bool:
+        """Whether the search could climb no further from it."""
         return bool(self._data["converged"][0])
 
     @property
@@ -70,10 +72,12 @@ class MLE:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion. Lower is better."""
         return 2 * len(self._space.free) - 2 * self.loglik
 
     @property
     def aicc(self) -> float:
+        """`aic`, corrected for a small number of observed yields."""
         k, spare = len(self._space.free), int(self._data["observations"]) - len(self._space.free) - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
 
@@ -105,6 +109,7 @@ class MLE:
 
     @property
     def rmse_bp(self) -> float:
+        """The root mean square fitting error, in basis points."""
         return 1e4 * float(self.errors.loc["all", "RMSE"])
 
     def __repr__(self) -> str:

@@ -1,27 +1,32 @@
 """The search for the likelihood's optima: many starts, and on request an evolutionary search."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from bayests.data import InputError
+from bayests.data import InputError, Panel
 from bayests.estimation.density import Density
 from bayests.estimation.executor import Executor
-from bayests.estimation.search import SAME_VALUE, Peak, climb, distinct_peaks
+from bayests.estimation.search import SAME_VALUE, Peak, climb, distinct_peaks, merged, polish, wind
+from bayests.models.base import Model
 from bayests.models.starts import Starts
 
+STARTS = 24
 CONFIRMATIONS = 3  # the search goes on until this many starts have reached its best optimum
-_ROUNDS = 4
+_ROUNDS, _COSTLY_ROUNDS = 4, 2
 _BATCH = 4  # climbs in one piece of work
 _LEAP = 2.5
+_PILOT_DATES = 500  # a longer panel is thinned to about this many
+_CARRIED = 8  # one optimum of a pilot is carried on for each so many starts
 
 
 def _positions(density: Density, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Half are prior draws, and half are moved towards the data first."""
-    starts = Starts(density.space, density.panel)
-    vectors = [starts.from_prior(rng) if number % 2 else starts.from_data(rng) for number in range(count)]
+    """Half are prior draws and half are moved towards the data first; all, if a filter could lose its way."""
+    starts, affine = Starts(density.space, density.panel), density.space.model._affine
+    vectors = [starts.from_prior(rng) if i % 2 and affine else starts.from_data(rng) for i in range(count)]
     return density.to_position(np.array(vectors))
 
 
@@ -71,49 +76,105 @@ def _is_sound(density: Density, peak: Peak) -> bool:
 
 def _climb_batch(density: Density, positions: np.ndarray) -> dict[str, np.ndarray]:
     framed = partial(density.objective, posterior=False)
-    ends, values = zip(
-        *(climb(framed, position, np.eye(density.size)) for position in positions), strict=True
-    )
+    ascend = partial(climb, axes=np.eye(density.size)) if density.space.model._affine else wind
+    ends, values = zip(*(ascend(framed, position) for position in positions), strict=True)
     return {"positions": np.array(ends), "values": np.array(values)}
+
+
+def _thinned(panel: Panel) -> Panel | None:
+    """Every so many steps, unless that saves little or the dates do not fall on them."""
+    stride = round(len(panel) / _PILOT_DATES)
+    if stride < 2 or (kept := panel.steps % stride == 0).sum() < _PILOT_DATES / 2:
+        return None
+    dates, values, steps = panel.dates[kept], panel.values[kept], panel.steps[kept] // stride
+    return Panel(dates, panel.maturities, values, panel.dt * stride, "custom", steps)
+
+
+@dataclass(frozen=True)
+class _Search:
+    density: Density
+    rng: np.random.Generator
+    starts: int
+    evolve: bool
+    executor: Executor
+    progress: bool
+
+    def _climbs(self, positions: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        size = _BATCH if self.density.space.model._affine else 1
+        pieces = self.executor.map(
+            partial(_climb_batch, self.density),
+            [positions[start : start + size] for start in range(0, len(positions), size)],
+            progress="Searching" if self.progress else None,
+        )
+        return [end for p in pieces for end in zip(p["positions"], p["values"].tolist(), strict=True)]
+
+    def _explore(self, positions: np.ndarray, known: Sequence[Peak] = ()) -> list[Peak]:
+        density = self.density
+        framed = partial(density.objective, posterior=False)
+        found = distinct_peaks(framed, self._climbs(positions), known, density.canonical)
+        # A panel too small for its model may have nothing but such heights, and still deserves an answer.
+        return [peak for peak in found if _is_sound(density, peak)] or found
+
+    def _cold(self) -> list[Peak]:
+        """Rounds of starts, a third of them leaps from the best so far, until that best is confirmed."""
+        density, rng, starts = self.density, self.rng, self.starts
+        peaks = self._explore(_evolved(density, rng)) if self.evolve else []
+        for _ in range(_ROUNDS if density.space.model._affine else _COSTLY_ROUNDS):
+            peaks = self._explore(_positions(density, starts - starts // 3, rng), peaks)
+            if peaks:
+                before = peaks[0].value
+                peaks = self._explore(np.array(list(_leaps(density, peaks[0], starts // 3, rng))), peaks)
+                if peaks[0].found >= min(CONFIRMATIONS, starts) and peaks[0].value < before + 1:
+                    break
+        return peaks
+
+    def _from_fewer_dates(self, panel: Panel) -> list[Peak]:
+        pilot = replace(self, density=Density(self.density.space.model, panel)).run()
+        pilot = pilot[: max(self.starts // _CARRIED, 1)]
+        ends = self._climbs(np.array([peak.position for peak in pilot]))
+        framed, best = partial(self.density.objective, posterior=False), max((v for _, v in ends), default=0)
+        return merged(
+            replace(polish(framed, *end, best), found=peak.found)
+            for peak, end in zip(pilot, ends, strict=True)
+            if np.isfinite(end[1])
+        )
+
+    def _from_simpler(self, model: Model) -> list[Peak]:
+        density, simpler = self.density, Density(model, self.density.panel)
+        count, starts = max(self.starts // _CARRIED, 1), Starts(density.space, density.panel)
+        optima = [
+            simpler.space.values(simpler.to_vector(peak.position))
+            for peak in replace(self, density=simpler).run()
+        ]
+        guesses = [guess for values in optima for guess in density.space.model._extensions(values)]
+        vectors = [starts.from_guess(guess, self.rng) for guess in guesses[:count]]
+        vectors += [starts.from_data(self.rng) for _ in range(count)]
+        return self._explore(density.to_position(np.array(vectors)))
+
+    def run(self) -> list[Peak]:
+        """The extended filter is costly and has many optima, so its search starts on an easier problem."""
+        model, peaks = self.density.space.model, []
+        if not model._affine and (fewer := _thinned(self.density.panel)):
+            peaks = self._from_fewer_dates(fewer)
+        elif simpler := model._simpler():
+            peaks = self._from_simpler(simpler)
+        return peaks or self._cold()
 
 
 def find_optima(
     density: Density,
-    count: int,
     rng: np.random.Generator,
     *,
+    starts: int = STARTS,
     evolve: bool = False,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> list[Peak]:
-    """Rounds of `count` starts, a third of them leaps from the best so far, until that best is confirmed."""
-    framed, peaks = partial(density.objective, posterior=False), list[Peak]()
-
-    def explore(positions: np.ndarray) -> list[Peak]:
-        batches = [positions[start : start + _BATCH] for start in range(0, len(positions), _BATCH)]
-        pieces = (executor or Executor()).map(
-            partial(_climb_batch, density), batches, progress="Searching" if progress else None
-        )
-        ends = [
-            end for piece in pieces for end in zip(piece["positions"], piece["values"].tolist(), strict=True)
-        ]
-        found = distinct_peaks(framed, ends, peaks, density.canonical)
-        # A panel too small for its model may have nothing but such heights, and still deserves an answer.
-        return [peak for peak in found if _is_sound(density, peak)] or found
-
-    if evolve:
-        peaks = explore(_evolved(density, rng))
-    for _ in range(_ROUNDS):
-        peaks = explore(_positions(density, count - count // 3, rng))
-        if peaks:
-            before = peaks[0].value
-            peaks = explore(np.array(list(_leaps(density, peaks[0], count // 3, rng))))
-            if peaks[0].found >= min(CONFIRMATIONS, count) and peaks[0].value < before + 1:
-                break
-    if not peaks:
-        raise InputError(
-            f"{density.space.model.name} gives these yields zero likelihood at every starting point. "
-            "Check its fixed values and bounds: speeds must be positive, and no more yields than factors "
-            "can be noiseless."
-        )
-    return peaks
+    """Distinct optima, highest first."""
+    if peaks := _Search(density, rng, starts, evolve, executor or Executor(), progress).run():
+        return peaks
+    raise InputError(
+        f"{density.space.model.name} gives these yields zero likelihood at every starting point. "
+        "Check its fixed values and bounds: speeds must be positive, and no more yields than factors "
+        "can be noiseless."
+    )

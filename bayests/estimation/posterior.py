@@ -30,11 +30,11 @@ _ENOUGH_DRAWS = 500
 
 @dataclass(frozen=True)
 class Settings:
-    chains: int
-    draws: int
-    tune: int
-    target_accept: float | None
-    progress: bool
+    chains: int = 4
+    draws: int = 1000
+    tune: int = 500
+    target_accept: float | None = None
+    progress: bool = False
 
 
 class Health(NamedTuple):
@@ -44,6 +44,9 @@ class Health(NamedTuple):
     ess_bulk: np.ndarray
     ess_tail: np.ndarray
     divergences: int
+
+    def mixed(self, chains: int) -> bool:
+        return not (self.rhat.max() > MAX_RHAT or self.ess_bulk.min() < ESS_PER_CHAIN * chains)
 
 
 def health(free_draws: np.ndarray, stats: xr.Dataset | xr.DataTree) -> Health:
@@ -106,19 +109,19 @@ def _run(objective: Objective, settings: Settings, thin: int, seed: int) -> tupl
 def sample(
     density: Density, mode: Peak, settings: Settings, rng: np.random.Generator
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Positions by chain and draw. A poor run teaches the next one better coordinates and settings."""
+    """Parameter vectors by chain and draw. A poor run teaches the next its coordinates and settings."""
     frame, warp, objective = mode.frame, UNWARPED, density.objective(mode.frame, posterior=True)
     targets = list(_TARGETS if settings.target_accept is None else [settings.target_accept])
-    thin = 1
+    thin, current, options = 1, density, [density]
     for attempt in range(1, _ATTEMPTS + 1):
         whitened, stats = _run(
             objective, replace(settings, target_accept=targets[0]), thin, int(rng.integers(2**62))
         )
         positions = warp.bend(whitened @ frame[:-1] + frame[-1])
-        vectors = density.space.canonical(density.to_vector(positions))
+        vectors = density.space.canonical(drawn := current.to_vector(positions))
         found = health(vectors[..., density.space.is_free], stats)
         divergent = len(targets) > 1 and found.divergences > MAX_DIVERGENT_SHARE * stats["lp"].size
-        unmixed = found.rhat.max() > MAX_RHAT or found.ess_bulk.min() < ESS_PER_CHAIN * settings.chains
+        unmixed = not found.mixed(settings.chains)
         # A short run can neither show that it has mixed nor teach much.
         if attempt == _ATTEMPTS or settings.draws < _ENOUGH_DRAWS or not (unmixed or divergent):
             break
@@ -127,11 +130,27 @@ def sample(
         )
         targets = targets[1:] if divergent else targets
         thin = 2 * attempt if unmixed else thin
-        rows = positions.reshape(-1, density.size)
-        warp = Warp.learn(rows)
-        frame = _frame_of(warp.straighten(rows))
-        objective = density.terms(warp).objective([1.0], density.likelihood, frame)
-    return positions, stats
+        if attempt == 1 and density.coordinates.charts:
+            options.append(Density(density.space.model, density.panel, charted=False))
+        rows = drawn.reshape(-1, drawn.shape[-1])
+        _, current, warp, frame = max((_retuned(option, rows) for option in options), key=lambda fit: fit[0])
+        objective = current.terms(warp).objective([1.0], density.likelihood, frame)
+    return vectors, stats
+
+
+def _retuned(density: Density, vectors: np.ndarray) -> tuple[float, Density, Warp, np.ndarray]:
+    """A warp and a frame for these draws, after a measure of how normal they look in them.
+
+    A family's charts suit data that pin the curve down. Where the priors matter more, plain coordinates do.
+    """
+    rows = density.to_position(vectors)
+    kept = rows[np.isfinite(rows).all(1)]
+    warp = Warp.learn(kept)
+    straight = warp.straighten(kept)
+    frame = _frame_of(straight)
+    # The mean log density of the draws under a normal law, less their log prior, up to a constant.
+    fit = -np.linalg.slogdet(frame[:-1])[1] - density.terms(warp)(straight[::10])[:, 0].mean()
+    return np.nan_to_num(fit, nan=-np.inf), density, warp, frame
 
 
 def _frame_of(rows: np.ndarray) -> np.ndarray:

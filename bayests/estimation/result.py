@@ -74,6 +74,13 @@ class Fit:
         """Whether the draws are Markov chains, for which R-hat and ESS have a meaning."""
         return self.posterior is not None and not laplace.is_used(self._stats)
 
+    @property
+    def _converged(self) -> bool:
+        """Of the draws, or of the optimiser if there are none."""
+        if self._chained:
+            return self._health.mixed(len(self._vectors))
+        return self.mle.converged if self.posterior is None else laplace.passed(self._stats)
+
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter, in decimals: the MLE beside the posterior and its 90% interval."""
         space = self._density.space

@@ -1,5 +1,6 @@
 """Local maxima of the likelihood or the posterior, from many starts."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +18,7 @@ Tidy = Callable[[np.ndarray], np.ndarray]
 
 SAME_VALUE = 0.02  # optima closer than this in log density count as one
 _CONVERGED = 1e-3  # a restart in fresh coordinates that gains less than this has found nothing left
-_RESTARTS = 8
+_LONG_CLIMBS, _RESTARTS = 3, 80
 _HOPELESS = 50.0  # optima this far below the best are not polished further
 
 
@@ -79,16 +80,42 @@ def climb(
     return position + best[1] @ axes, float(best[0])
 
 
-def polish(framed: Framed, position: np.ndarray, value: float, give_up_below: float = -np.inf) -> Peak:
-    """Restart in whitened coordinates until that gains nothing."""
+def _short_climb(size: int) -> int:
+    """Along a curved ridge, what L-BFGS has learnt goes stale in about this many steps."""
+    return max(60, 2 * size)
+
+
+def wind(framed: Framed, position: np.ndarray, restarts: int = 10) -> tuple[np.ndarray, float]:
+    """Short climbs, each whitened anew: for surfaces on which one long climb stalls."""
+    value = framed(np.vstack([np.eye(len(position)), position]))(0 * position)[0]
+    for _ in range(restarts if np.isfinite(value) else 0):
+        before = value
+        position, value = climb(framed, position, whiten(framed, position), _short_climb(len(position)))
+        if value < before + _CONVERGED:
+            break
+    return position, value
+
+
+def _on_a_cliff(framed: Framed, position: np.ndarray, axes: np.ndarray) -> bool:
+    """An approximate filter can jump. A climb that ends at the brink has found no maximum."""
+    objective = framed(np.vstack([axes, position]))
+    value, slope = objective(0 * position)
+    steepness = math.hypot(*slope)
+    return bool(steepness > 1 and -np.inf < objective(0.01 * slope / steepness)[0] < value - 1)
+
+
+def polish(framed: Framed, position: np.ndarray, value: float, best: float = -np.inf) -> Peak:
+    """Restart in whitened coordinates until that gains nothing, or too little to matter beside `best`."""
     axes, gain = whiten(framed, position), np.inf
     for attempt in range(_RESTARTS):
-        before = value
-        position, value = climb(framed, position, axes, 300)
+        before, long = value, attempt < _LONG_CLIMBS
+        position, value = climb(framed, position, axes, 300 if long else _short_climb(len(position)))
         axes, gain = whiten(framed, position, axes), value - before
-        if gain < _CONVERGED or (attempt and value < give_up_below):
+        hopeless = attempt > 0 and value < best - _HOPELESS
+        outrun = attempt > 4 * _LONG_CLIMBS and value + gain * (_RESTARTS - attempt) < best
+        if not gain >= _CONVERGED or hopeless or outrun:
             break
-    return Peak(position, value, axes, bool(gain < _CONVERGED))
+    return Peak(position, value, axes, bool(gain < _CONVERGED) and not _on_a_cliff(framed, position, axes))
 
 
 def _unchanged(position: np.ndarray) -> np.ndarray:
@@ -107,11 +134,16 @@ def distinct_peaks(
     """From the ends of climbs, highest first. One that is invalid or stalls far below the best gives none."""
     peaks = list(known)
     for position, value in sorted((end for end in ends if np.isfinite(end[1])), key=lambda end: -end[1]):
-        floor = max((peak.value for peak in peaks), default=value) - _HOPELESS
+        best = max((peak.value for peak in peaks), default=value)
         twin = next((peak for peak in peaks if peak.converged and abs(peak.value - value) < _CONVERGED), None)
-        peak = replace(twin, found=1) if twin else polish(framed, tidy(position), value, floor)
-        if np.isfinite(peak.value) and (peak.converged or peak.value > floor):
+        peak = replace(twin, found=1) if twin else polish(framed, tidy(position), value, best)
+        if np.isfinite(peak.value) and (peak.converged or peak.value > best - _HOPELESS):
             peaks.append(peak)
+    return merged(peaks)
+
+
+def merged(peaks: Iterable[Peak]) -> list[Peak]:
+    """Highest first, with those of one height counted together."""
     distinct: list[Peak] = []
     for peak in sorted(peaks, key=lambda peak: -peak.value):
         if distinct and distinct[-1].value - peak.value < SAME_VALUE:

@@ -15,7 +15,7 @@ from bayests.data import InputError, Panel, parse_maturities
 from bayests.data.errors import check_choice
 from bayests.data.maturities import Maturities, locate
 from bayests.data.selection import When
-from bayests.estimation import fitting, laplace
+from bayests.estimation import fitting
 from bayests.estimation.density import Density
 from bayests.estimation.result import Fit
 from bayests.forecasting import variance
@@ -170,9 +170,7 @@ def _as_of(fit: Fit, history: Panel, refit: bool) -> Fit:
     if fit.posterior is None:
         return fitting.fit(fit.model, history, method="mle", seed=fit.seed)
     chains, draws = fit._vectors.shape[:2]
-    method: Literal["laplace", "nuts"] = (
-        "laplace" if laplace.is_used(fit.posterior.children["sample_stats"]) else "nuts"
-    )
+    method: Literal["laplace", "nuts"] = "nuts" if fit._chained else "laplace"
     return fitting.fit(fit.model, history, method=method, seed=fit.seed, chains=chains, draws=draws)
 
 

@@ -12,7 +12,6 @@ from bayests.estimation.optima import find_optima
 from bayests.estimation.search import Peak, search
 from bayests.models.starts import Starts
 
-COLD_STARTS = 24
 _FRESH_STARTS = 3  # beside the warm ones, in case another optimum has become the best
 _KEPT_OPTIMA = 3
 _CHAINS, _TUNE, _TARGET = 2, 300, 0.9
@@ -29,14 +28,14 @@ class Estimate(NamedTuple):
 
 def cold_starts(density: Density, rng: np.random.Generator) -> np.ndarray:
     """The positions of the best optima, from which fits to similar samples can start."""
-    return np.array([peak.position for peak in find_optima(density, COLD_STARTS, rng)[:_KEPT_OPTIMA]])
+    return np.array([peak.position for peak in find_optima(density, rng)[:_KEPT_OPTIMA]])
 
 
 def warm_optima(density: Density, positions: np.ndarray, rng: np.random.Generator) -> list[Peak]:
     starts = Starts(density.space, density.panel)
     fresh = [density.to_position(starts.from_data(rng)) for _ in range(_FRESH_STARTS)]
     peaks = search(partial(density.objective, posterior=False), [*positions, *fresh], tidy=density.canonical)
-    return peaks or find_optima(density, COLD_STARTS, rng)
+    return peaks or find_optima(density, rng)
 
 
 def refit(
@@ -50,13 +49,12 @@ def refit(
     if not (modes := posterior.find_modes(density, optima[:_KEPT_OPTIMA], rng)):
         raise InputError("The priors are zero wherever the likelihood is not. Widen them.")
     settings = posterior.Settings(_CHAINS, max(-(-draws // _CHAINS), 10), _TUNE, _TARGET, progress=False)
-    sampled, stats = (laplace if method == "laplace" else posterior).sample(
+    vectors, stats = (laplace if method == "laplace" else posterior).sample(
         density, modes[0][0], settings, rng
     )
-    vectors = density.space.canonical(density.to_vector(sampled))
     rows = vectors.reshape(-1, vectors.shape[-1])
     if method == "laplace":
-        return Estimate(best, rows[:draws], not stats.attrs["pareto_k"] <= laplace.MAX_PARETO_K)
+        return Estimate(best, rows[:draws], not laplace.passed(stats))
     health = posterior.health(vectors[..., density.space.is_free], stats)
     poor = health.rhat.max() > _POOR_RHAT or health.divergences > _POOR_DIVERGENT_SHARE * len(rows)
     return Estimate(best, rows[:draws], bool(poor))

@@ -134,7 +134,7 @@ def update(fit: Fit, panel: Panel, *, seed: int | None = None) -> Update:
     with threadpool_limits(1):
         starts = density.to_position(fit.mle._optima[:3])
         peaks = search(partial(density.objective, posterior=False), starts, tidy=density.canonical)
-        estimate = mle.estimate(density, peaks or find_optima(density, 8, rng))
+        estimate = mle.estimate(density, peaks or find_optima(density, rng, starts=8))
         if fit.posterior is not None:
             tree, effective, tail = _reweighted(fit, density, rng)
             due = effective < _LEAST_SHARE * fit._vectors[..., 0].size or tail > _MOST_PARETO_K

@@ -128,6 +128,7 @@ class Model(ABC):
 
     @property
     def name(self) -> str:
+        """As the command line and results show it."""
         return type(self).__name__
 
     @property
@@ -209,13 +210,17 @@ class Model(ABC):
             declared["noise_ar"] = Parameter(
                 "Uniform(-1, 1)", about="their autocorrelation", lower=-1, upper=1
             )
-        bounds = {"noise": (0.0, math.inf), **self.bounds}
+        bounds = {"noise": (0.0, math.inf), **self._default_bounds(), **self.bounds}
         for key, (lower, upper) in bounds.items():
             if key.partition("[")[0].strip() == "noise":
                 bounds[key] = max(lower, floor), upper
         return resolve(
             declared, len(self.factor_names), maturities, priors=self.priors, bounds=bounds, fixed=self.fixed
         )
+
+    def _default_bounds(self) -> dict[str, tuple[float, float]]:
+        """Bounds that, unlike a parameter's own limits, the user's replace."""
+        return {}
 
     def _charts(self, is_open: Callable[..., bool], maturities: np.ndarray) -> list[Chart]:
         """Better coordinates than each element's own log or logit, for elements that `is_open`."""
@@ -228,6 +233,14 @@ class Model(ABC):
     def _path_guess(self, factors: np.ndarray, dt: float) -> dict[str, Any]:
         """Rough values of other parameters, from factors regressed out of the yields."""
         return {}
+
+    def _simpler(self) -> "Model | None":
+        """A special case whose optima are better starts than fresh guesses."""
+        return None
+
+    def _extensions(self, values: Mapping[str, np.ndarray]) -> list[dict[str, Any]]:
+        """Starts from an optimum of `_simpler`."""
+        return [dict(values)]
 
     @property
     def _method(self) -> type[Likelihood]:

@@ -1,7 +1,8 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from itertools import permutations
+from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -192,13 +193,39 @@ class Black(LowerBoundModel):
 
         return [chart(i) for i in range(self.factors) if is_open(f"mu[{i}]")]
 
+    def _simpler(self) -> Self | None:
+        if simpler := super()._simpler():
+            return simpler
+        if self._layout.mixed or (self.coupled and not self.tendency):
+            names = ["rho"] if self.tendency else ["rho", "coupling", "coupling_real"]
+            return self._without(names, coupled=False, correlated=False)
+        free_powers = self.powers and self._blocks(None)["power"].free
+        return self._without(["power"], powers=False) if free_powers else None
+
+    def _extensions(self, values: Mapping[str, np.ndarray]) -> list[dict[str, Any]]:
+        """Each pair of factors in turn shares the grid, the faster one first."""
+        # A search cannot move a speed that has run to zero, so it steps back, at the same drift.
+        kappa, power = np.maximum(values["kappa"], 1e-3), np.maximum(values.get("power", 1), 1.01)
+        guess = {"coupling": 0, "coupling_real": 0, "rho": 0, **values, "kappa": kappa, "power": power}
+        guess["mu"] = values["mu"] * values["kappa"] / kappa
+        if self.noise == "each" or self.tendency or not self._layout.paired:
+            return [guess]
+        orders = [order for order in permutations(np.argsort(kappa)) if kappa[order[0]] >= kappa[order[1]]]
+        return [{name: x[list(order)] if np.ndim(x) else x for name, x in guess.items()} for order in orders]
+
     def _shape_guess(self, rng: np.random.Generator) -> dict[str, Any]:
-        """Means stay above the floor, below which the curve is flat in the factors."""
+        """Means stay above the floor, below which the curve is flat in the factors.
+
+        Several factors can offset one another only above their floors, so a lower alpha gives them room.
+        """
         n = self.factors
         edges = np.linspace(np.log(0.02), np.log(0.3 if n == 1 else 1.0), n + 1)
         kappa = np.exp(rng.uniform(edges[:-1], edges[1:]))
         power = rng.uniform(1.05, 2.5, n) if self.powers else np.ones(n)
-        rates = rng.uniform(0.02, 0.06, n) / n
+        alpha = self._blocks(None)["alpha"].elements[0]
+        room = rng.uniform(0, 0.04 * (n - 1 - self.tendency)) if alpha.fixed is None else 0.0
+        room = min(room, max(-0.012 - alpha.lower, 0))
+        rates = (rng.uniform(0.02, 0.06, n) + room) / n
         return {
             "kappa": np.roll(kappa, 1) if self._pulled else kappa,
             "mu": rates ** (1 / power),
@@ -209,5 +236,5 @@ class Black(LowerBoundModel):
             "sigma": rng.uniform(0.007, 0.02, n) / (power * rates ** (1 - 1 / power)),
             "rho": 0.0,
             "power": power,
-            "alpha": rng.uniform(-0.012, 0),
+            "alpha": rng.uniform(-0.012, 0) - room,
         }

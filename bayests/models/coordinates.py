@@ -114,19 +114,19 @@ class Coordinates:
     """One coordinate for each free element, in the order of `labels`."""
 
     def __init__(self, blocks: Mapping[str, Block], charts: Sequence[Chart]) -> None:
-        self._blocks, self._charts = blocks, charts
+        self._blocks, self.charts = blocks, charts
         self.labels = [element.label for block in blocks.values() for element in block.free]
 
     def constrain(self, z: Any) -> tuple[dict[str, Any], Any]:
         """Every element by label, and the log-Jacobian."""
         plain = {label: z[i] for i, label in enumerate(self.labels)}
-        charted = [pt.stack([plain.pop(label) for label in chart.labels]) for chart in self._charts]
+        charted = [pt.stack([plain.pop(label) for label in chart.labels]) for chart in self.charts]
         elements, log_jacobian = dict[str, Any](), pt.zeros((), "float64")
         for block in self._blocks.values():
             values, term = constrain(block, plain)
             elements.update(zip([element.label for element in block.elements], values, strict=True))
             log_jacobian += term
-        for chart, own in zip(self._charts, charted, strict=True):
+        for chart, own in zip(self.charts, charted, strict=True):
             values, term = chart.forward(own, assembled(self._blocks, elements))
             elements.update({label: values[i] for i, label in enumerate(chart.labels)})
             log_jacobian += term
@@ -136,7 +136,7 @@ class Coordinates:
         z = {}
         for block in self._blocks.values():
             z.update(unconstrain(block, [elements[element.label] for element in block.elements]))
-        for chart in self._charts:
+        for chart in self.charts:
             own = chart.inverse(assembled(self._blocks, elements))
             z.update({label: own[i] for i, label in enumerate(chart.labels)})
         return [z[label] for label in self.labels]

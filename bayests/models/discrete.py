@@ -27,6 +27,11 @@ def check_step(step: Any) -> None:
         raise InputError(f"step must be a number of years from 0.0001 to 1, such as 1/252, not {step!r}.")
 
 
+def check_form(form: Any, forms: Iterable[str]) -> None:
+    if form not in tuple(forms):
+        raise InputError(f"form must be one of {', '.join(forms)}, not {form!r}.")
+
+
 def step_counts(years: Any, step: float) -> np.ndarray:
     """The nearest whole number of steps, and at least one."""
     return np.maximum(np.floor(np.asarray(years) / step + 0.5), 1).astype(int)
@@ -59,9 +64,7 @@ def over(one: Step, step: float, dt: float) -> dict[str, Any]:
 def affine_loadings(
     pricing: Step, weights: np.ndarray, step: float, maturities: np.ndarray
 ) -> tuple[Any, Any]:
-    """Yields when the short rate is `weights @ x`, at the whole numbers of steps nearest to the
-    maturities.
-    """
+    """Yields when the short rate is `weights @ x`, with maturities rounded to whole steps."""
     n, counts = len(weights), step_counts(maturities, step)
     # A last, noiseless state adds up the short rate.
     summing = np.zeros((n + 1, n + 1))
@@ -77,9 +80,7 @@ def affine_loadings(
 
 
 def cascade_speeds(kappa: Any, pattern: int) -> Any:
-    """Realdon's three patterns, named by a model's last digit: each factor reverts to a sum of
-    earlier ones.
-    """
+    """Realdon's patterns, named by a model's last digit: each factor reverts to a sum of earlier ones."""
     pulls = {
         0: [[1, 0, 0], [-1, 1, 0], [-1, -1, 1]],
         1: [[1, 0, 0], [-1, 1, 0], [0, -1, 1]],

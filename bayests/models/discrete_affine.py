@@ -7,7 +7,6 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.linalg import eigh_tridiagonal
 
-from bayests.data import InputError
 from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.mixture import MixtureLikelihood
 from bayests.kalman.system import System
@@ -71,8 +70,7 @@ class DiscreteAffine(Model):
     _short_maturity = 0.0
 
     def __post_init__(self) -> None:
-        if self.form not in tuple(FORMS):
-            raise InputError(f"form must be one of {', '.join(FORMS)}, not {self.form!r}.")
+        discrete.check_form(self.form, FORMS)
         discrete.check_step(self.step)
         super().__post_init__()
 
@@ -183,9 +181,7 @@ class DiscreteAffine(Model):
         return charts + ([affine_chart("mu", None, bend)] if is_open("mu") else [])
 
     def _shape_guess(self, rng: np.random.Generator) -> dict[str, Any]:
-        """Every order of the speeds prices alike but restricts the real world differently, so try
-        them all.
-        """
+        """Orders of the speeds price alike but restrict the real world differently, so try them all."""
         edges = np.linspace(np.log(0.005), np.log(3.0), 4)
         return {"kappa": rng.permutation(np.exp(rng.uniform(edges[:-1], edges[1:])))}
 

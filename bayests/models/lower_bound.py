@@ -1,7 +1,8 @@
 """What the models with a floor on rates share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from bayests.models.parameters import Parameter
 
 ALPHA = Parameter("Normal(-0.005, 0.01)", about="floor on the short rate", unit="percent")
 _DISTANT = -0.03
+# As alpha falls, a factor turns linear. Data often prefer that limit, so without a bound there is no MLE.
+_LOWEST = -0.2
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -25,6 +28,24 @@ class LowerBoundModel(Model):
     def __post_init__(self) -> None:
         check_count("iterations", self.iterations, 1, 20)
         super().__post_init__()
+
+    def _default_bounds(self) -> dict[str, tuple[float, float]]:
+        return {"alpha": (_LOWEST, np.inf)}
+
+    def _without(self, names: Collection[str], **options: Any) -> Self:
+        """With other options, and none of the user's settings for these parameters."""
+        settings: dict[str, Any] = {
+            kind: {
+                key: value
+                for key, value in getattr(self, kind).items()
+                if key.partition("[")[0].strip() not in names
+            }
+            for kind in ("priors", "bounds", "fixed")
+        }
+        return replace(self, **settings, **options)
+
+    def _simpler(self) -> Self | None:
+        return self._without(["noise"], noise="common") if self.noise == "each" else None
 
     def _check_panel(self, panel: Panel) -> list[str]:
         (alpha,) = self._blocks(None)["alpha"].elements

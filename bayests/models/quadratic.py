@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayests.data import InputError
 from bayests.kalman.extended.quadratic import QuadraticLikelihood, in_blocks
 from bayests.kalman.likelihood import Likelihood
 from bayests.models import discrete, gaussian
@@ -19,6 +18,19 @@ from bayests.models.quadratic_prices import QuadraticCurve, quadratic_forms
 # The weights of the squared factors in the short rate.
 FORMS = {"Q3.1.0": (0, 0, 1), "Q3.1.1": (0, 0, 1), "Q3.1.2": (0, 0, 1), "Q3.2": (0, 1, 1), "Q3.3": (1, 1, 1)}
 _LAST = np.eye(3)[2]
+
+
+def _coupling_charts(name: str, is_open: Callable[..., bool]) -> list[Chart]:
+    """A factor may shrink to nothing while its pull grows, so the pull is measured between volatilities."""
+
+    def chart(i: int, j: int) -> Chart:
+        def forward(z: Any, p: Values) -> tuple[Any, Any]:
+            ratio = p["sigma"][i] / p["sigma"][j]
+            return z * ratio, pt.log(ratio)
+
+        return Chart([f"{name}[{i},{j}]"], forward, lambda p: [p[name][i, j] * p["sigma"][j] / p["sigma"][i]])
+
+    return [chart(i, j) for i in range(3) for j in range(i) if is_open(f"{name}[{i},{j}]")]
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,8 +62,7 @@ class Quadratic(LowerBoundModel):
     factor_names = ("x0", "x1", "x2")
 
     def __post_init__(self) -> None:
-        if self.form not in tuple(FORMS):
-            raise InputError(f"form must be one of {', '.join(FORMS)}, not {self.form!r}.")
+        discrete.check_form(self.form, FORMS)
         discrete.check_step(self.step)
         super().__post_init__()
 
@@ -139,9 +150,28 @@ class Quadratic(LowerBoundModel):
     def _curve(self, flat: np.ndarray, maturities: np.ndarray) -> Curve:
         return QuadraticCurve(flat.reshape(*flat.shape[:-1], len(maturities), 13))
 
+    def _drift_chart(self, years: float) -> Chart:
+        """How far the factors drift in so many years, in units of their volatility. Means can run off."""
+        moving = slice(None) if self.form == "Q3.3" else slice(2, None)
+
+        def to_means(p: Values) -> Any:
+            speeds = years * self._speeds(p, "")[moving, moving]
+            return (np.eye(3)[moving, moving] + pt.linalg.inv(speeds)) * p["sigma"][moving]
+
+        return Chart(
+            [f"mu[{i}]" for i in range(3)] if self.form == "Q3.3" else ["mu"],
+            lambda z, p: (to_means(p) @ z, pt.log(pt.diag(to_means(p))).sum()),
+            lambda p: pt.linalg.solve(to_means(p), self._mean(p, "")[moving]),
+        )
+
     def _charts(self, is_open: Callable[..., bool], maturities: np.ndarray) -> list[Chart]:
         """In Q3.1, data pin down the shocks to the last factor's expected path, whatever the speeds."""
-        if not (self.form.startswith("Q3.1") and is_open("sigma", "corr")):
+        if not self.form.startswith("Q3.1"):
+            couplings = [
+                chart for name in ("coupling", "coupling_real") for chart in _coupling_charts(name, is_open)
+            ]
+            return couplings + ([self._drift_chart(maturities[-1] / 3)] if is_open("mu") else [])
+        if not is_open("sigma", "corr"):
             return []
 
         def paths(p: Values) -> Any:

@@ -13,6 +13,8 @@ from bayests.models.statespace import StateSpace
 if TYPE_CHECKING:
     from bayests.models.base import Model
 
+_INSIDE = 1e-5
+
 
 def prior_medians(model: "Model", maturities: np.ndarray) -> dict[str, np.ndarray]:
     """Each free element's median under the joint prior, rounded for reading."""
@@ -46,6 +48,17 @@ class Starts:
 
     def from_prior(self, rng: np.random.Generator) -> np.ndarray:
         return self._space.draw_prior(rng, 1)[0]
+
+    def from_guess(self, guesses: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
+        """Values on a bound are moved just inside it."""
+        vector, inside = self.from_prior(rng), {}
+        for name in guesses.keys() & self._space.blocks.keys():
+            block = self._space.blocks[name]
+            lower, upper = np.array([(e.lower, e.upper) for e in block.elements]).reshape(-1, 2).T
+            elements = np.clip(block.elements_of(guesses[name]), lower + _INSIDE, upper - _INSIDE)
+            inside[name] = restrictions.arrange(block, elements)
+        self._adopt(vector, inside)
+        return vector
 
     def from_data(self, rng: np.random.Generator) -> np.ndarray:
         """Choose loadings, regress the factors out of the yields, and match their paths."""

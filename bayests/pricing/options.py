@@ -64,9 +64,7 @@ def _simulated(
     rng: np.random.Generator,
     paths: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Exact steps of the factors and the trapezoid rule for the discount, with the bonds as control
-    variates.
-    """
+    """Exact steps of the factors, the trapezoid rule for the discount, and bonds as control variates."""
     x, short_rate = np.broadcast_to(states, (paths, *states.shape)), space.short_rate(vectors)
     rate, now = short_rate(x), 0.0
     area, payoff, controls = np.zeros(rate.shape), np.zeros(rate.shape), np.zeros((2, *rate.shape))

@@ -52,6 +52,7 @@ class Parameters:
 
     @property
     def factors(self) -> int:
+        """How many there are."""
         return self.transition.shape[-1]
 
     @property

@@ -155,8 +155,8 @@ def _forecast(fit: Fit, found: Identification) -> Html:
 def _sampler(fit: Fit, found: Identification) -> Html:
     if fit.posterior is None:
         yield _note("This fit has the MLE alone, so nothing was sampled.")
-    elif laplace.is_used(stats := fit.posterior.children["sample_stats"]):
-        yield _note(laplace.label(stats))
+    elif not fit._chained:
+        yield _note(laplace.label(fit._stats))
     else:
         health, (chains, draws) = fit._health, fit._vectors.shape[:2]
         rows = [

@@ -1,0 +1,137 @@
+"""What a recovery study found."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from bayests.diagnostics.point import Z90
+from bayests.estimation.checks import listing
+from bayests.estimation.density import Density
+from bayests.estimation.tables import wrapped
+from bayests.models.describe import UNITS, columns, number
+
+LOGLIK = "log-likelihood"
+RANKED_DRAWS = 99  # few enough to be nearly independent
+_FALSE_ALARMS = 0.01  # over all the quantities of a study
+_NULL_STUDIES = 20_000
+_HEADINGS = {
+    "truth": "truth",
+    "mle_bias": "MLE bias",
+    "mle_rmse": "RMSE",
+    "mle_coverage90": "covers",
+    "posterior_bias": "posterior bias",
+    "posterior_rmse": "RMSE",
+    "posterior_coverage90": "covers",
+    "p_uniform": "ranks' p",
+}
+_SHARES = {"mle_coverage90": "{:.0%}", "posterior_coverage90": "{:.0%}", "p_uniform": "{:.3f}"}
+
+
+def _distance(counts: np.ndarray) -> np.ndarray:
+    """Anderson and Darling's, from uniform. It weighs the tails, where intervals go wrong."""
+    expected = np.arange(1, RANKED_DRAWS + 1) / (RANKED_DRAWS + 1)
+    found = counts.cumsum(-1)[..., :-1] / counts.sum(-1, keepdims=True)
+    return ((found - expected) ** 2 / (expected * (1 - expected))).sum(-1)
+
+
+@cache
+def _null_distances(size: int) -> np.ndarray:
+    shares = np.full(RANKED_DRAWS + 1, 1 / (RANKED_DRAWS + 1))
+    return _distance(np.random.default_rng(0).multinomial(size, shares, _NULL_STUDIES))
+
+
+def uniformity(ranks: np.ndarray) -> float:
+    """The chance that uniform ranks look at least as uneven as these."""
+    distance = _distance(np.bincount(ranks.astype(int), minlength=RANKED_DRAWS + 1))
+    return float((1 + (_null_distances(len(ranks)) >= distance).sum()) / (1 + _NULL_STUDIES))
+
+
+class Recovery:
+    """What `recover` found.
+
+    Attributes:
+        model: What was simulated and fitted.
+        records: A row for each replication and parameter: the `truth`, the estimates as in `Fit.summary`,
+            the truth's `rank` among 99 posterior draws, and whether the fit `converged`. The log-likelihood
+            has a row too, since its rank exposes faults that no single parameter shows.
+        warnings: What to know before trusting the numbers.
+        seed: Repeats the study.
+    """
+
+    def __init__(
+        self, design: Density, records: pd.DataFrame, seed: int, from_prior: bool, refusals: Sequence[str]
+    ) -> None:
+        self._space, self._dates, self._from_prior = design.space, len(design.panel), from_prior
+        self.model, self.records, self.seed = design.space.model, records, seed
+        self._count = len(records.index.unique("replication"))
+        self._sampled = bool(records["rank"].notna().any())
+        self.warnings = tuple(self._warnings(refusals))
+
+    @property
+    def _ranked(self) -> bool:
+        """Whether the ranks should be uniform."""
+        return self._from_prior and self._sampled
+
+    def summary(self) -> pd.DataFrame:
+        """By parameter, in decimals: each estimator's bias and RMSE, and how often its 90% interval covers.
+
+        The MLE's interval is 1.645 standard errors each way, and counts as a miss where there is none.
+        With truths from the prior, `p_uniform` tests the ranks.
+        """
+        r = self.records
+        errors = {"mle": r["mle"] - r["truth"], "posterior": r["mean"] - r["truth"]}
+        covers = {
+            "mle": errors["mle"].abs() < Z90 * r["se"],
+            "posterior": r["truth"].between(r["q05"], r["q95"]),
+        }
+
+        def mean(values: pd.Series) -> pd.Series:
+            return values.drop(LOGLIK, level="parameter").groupby("parameter", sort=False).mean()
+
+        table = pd.DataFrame({} if self._from_prior else {"truth": mean(r["truth"])})
+        for name in ("mle", "posterior") if self._sampled else ("mle",):
+            table[f"{name}_bias"], table[f"{name}_rmse"] = mean(errors[name]), mean(errors[name] ** 2) ** 0.5
+            table[f"{name}_coverage90"] = mean(covers[name])
+        if self._ranked:
+            tests = (
+                r["rank"].dropna().groupby("parameter", sort=False).agg(lambda x: uniformity(x.to_numpy()))
+            )
+            table = table.reindex(tests.index).assign(p_uniform=tests)
+        return table
+
+    def _warnings(self, refusals: Sequence[str]) -> Iterator[str]:
+        if self._ranked:
+            tests = self.summary()["p_uniform"]
+            if len(uneven := tests.index[tests < _FALSE_ALARMS / len(tests)]):
+                yield (
+                    f"The ranks of {listing(uneven)} are not uniform, so on this design the posterior is not "
+                    "calibrated. The likelihood may be an approximation, or the chains may miss a mode."
+                )
+        if poor := int((~self.records["converged"].xs(LOGLIK, level="parameter")).sum()):
+            yield f"{poor} of {self._count} fits did not converge. They count, and the records mark them."
+        if refusals:
+            yield f"{len(refusals)} panels could not be simulated or fitted, and are left out. {refusals[0]}"
+
+    def _page(self) -> str:
+        table, units = self.summary(), {element.label: element.unit for element in self._space.free}
+        rows = [["", *(_HEADINGS[name] for name in table)]]
+        for label, row in table.to_dict("index").items():
+            scale, suffix = UNITS[units.get(str(label))]
+            cells = [f"{label} ({suffix.strip()})" if suffix else str(label)]
+            for name, value in row.items():
+                form = _SHARES.get(str(name))
+                cells.append(
+                    "-" if np.isnan(value) else form.format(value) if form else number(scale * value, 3)
+                )
+            rows.append(cells)
+        source = "each with a truth from the priors" if self._from_prior else "at one truth"
+        title = (
+            f"{self.model!r}: {self._count} panels of {self._dates} dates and "
+            f"{len(self._space.maturities)} maturities, {source}. Seed {self.seed}."
+        )
+        return "\n".join([wrapped(title), "", columns(rows, right_from=1), "", "Intervals should cover 90%."])
+
+    def __repr__(self) -> str:
+        return "\n".join([self._page(), *(f"\n{wrapped('Warning: ' + note)}" for note in self.warnings)])

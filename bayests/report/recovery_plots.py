@@ -1,0 +1,58 @@
+"""A recovery study on one page."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from bayests.diagnostics.recovery_result import LOGLIK, RANKED_DRAWS, Recovery, uniformity
+from bayests.models.describe import UNITS
+from bayests.report.style import BLUE, INK, PALETTE, grid
+
+_BINS = 10
+_COLUMNS = 4
+
+
+def _ranks(ax: Any, label: str, rows: pd.DataFrame) -> None:
+    ranks = rows["rank"].dropna().to_numpy()
+    ax.axhspan(*stats.binom.interval(0.99, len(ranks), 1 / _BINS), color="#dddddd", zorder=0)
+    ax.hist(ranks, np.linspace(0, RANKED_DRAWS + 1, _BINS + 1), color=BLUE, alpha=0.75, rwidth=0.92)
+    ax.axhline(len(ranks) / _BINS, color=INK, linewidth=0.6)
+    ax.set_title(f"{label}, p = {uniformity(ranks):.3f}", fontsize="medium")
+
+
+def _estimates(ax: Any, label: str, rows: pd.DataFrame, unit: str | None, one_truth: bool) -> None:
+    scale, suffix = UNITS[unit]
+    values = scale * rows[["mle", "mean"]].sub(0 if one_truth else rows["truth"], axis=0).dropna(axis=1)
+    # An MLE that ran off would squeeze the rest into one bar, so the outer bars hold the tails.
+    low, high = np.quantile(values, [0.025, 0.975])
+    for name, color, title in zip(values, (PALETTE[1], BLUE), ("MLE", "posterior mean"), strict=False):
+        ax.hist(values[name].clip(low, high), 20, (low, high), color=color, alpha=0.55, label=title)
+    ax.axvline(scale * rows["truth"].iloc[0] if one_truth else 0, color=INK, label="truth")
+    ax.set_title(f"{label} ({suffix.strip()})" if suffix else label, fontsize="medium")
+    ax.locator_params(axis="x", nbins=4)
+
+
+def plot_recovery(study: Recovery) -> Figure:
+    """The truth's ranks if it came from the priors, and otherwise the estimates beside it."""
+    units = {element.label: element.unit for element in study._space.free}
+    labels = [*units, LOGLIK] if study._ranked else list(units)
+    rows = -(-len(labels) // _COLUMNS)
+    figure, axes = grid(rows, _COLUMNS, (10, 0.6 + 1.7 * rows), sharey=study._ranked)
+    for ax, label in zip(axes, labels, strict=False):
+        records = pd.DataFrame(study.records.xs(label, level="parameter"))
+        if study._ranked:
+            _ranks(ax, label, records)
+        else:
+            _estimates(ax, label, records, units[label], not study._from_prior)
+    for ax in axes[len(labels) :]:
+        ax.remove()
+    if study._ranked:
+        shown = "rank of the truth among 99 draws. If calibrated, a bar ends in the grey band 99% of the time"
+    else:
+        shown = "errors of the estimates" if study._from_prior else "estimates"
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower right", ncols=3, frameon=False)
+    figure.suptitle(f"{study.model.name}, {study._count} panels: {shown}", fontsize="medium")
+    return figure

@@ -1,0 +1,120 @@
+import io
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayests as bt
+from bayests import cli
+from bayests.diagnostics.recovery_result import uniformity
+from bayests.models.statespace import StateSpace
+
+DESIGN = {"dates": 60, "maturities": "1y,3y,10y", "dt": 1 / 12}
+HERE = bt.Executor(workers=1)
+TRUTH = {"kappa": 0.4, "theta": 0.04, "sigma": 0.01, "lam": -0.3, "noise": 5e-4}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Constant(bt.Model):
+    """Yields are `mean` plus known noise, so the posterior is normal and known."""
+
+    factor_names = ("nothing",)
+
+    def parameters(self):
+        return {"mean": bt.Parameter("Normal(0.03, 0.0002)", unit="percent")}
+
+    def loadings(self, p, maturities):
+        return p["mean"], np.zeros((len(maturities), 1))
+
+    def dynamics(self, p, dt):
+        return {"state_intercept": 0.0, "transition": np.zeros((1, 1)), "state_cov": np.eye(1)}
+
+
+def study(model, params=None, **options):
+    return bt.recover(model, params, **DESIGN | {"seed": 1, "executor": HERE, "progress": False} | options)
+
+
+def test_records_match_the_conjugate_posterior():
+    found = study(Constant(fixed={"noise": 0.003}), replications=12)
+    rows, se = found.records.xs("mean", level="parameter"), 0.003 / np.sqrt(180)
+    sd = (se**-2 + 0.0002**-2) ** -0.5
+    mean = sd**2 * (rows["mle"] / se**2 + 0.03 / 0.0002**2)
+    np.testing.assert_allclose(rows["se"], se, rtol=1e-4)
+    np.testing.assert_allclose(rows["mean"], mean, atol=0.1 * sd)
+    np.testing.assert_allclose(rows["rank"], 99 * stats.norm.cdf(rows["truth"], mean, sd), atol=16)
+    assert rows["truth"].nunique() == 12
+    assert found.summary().loc["mean", "mle_rmse"] == pytest.approx(
+        (rows["mle"] - rows["truth"]).pow(2).mean() ** 0.5
+    )
+    assert not found.warnings
+    assert [ax.get_title().split(",")[0] for ax in bt.plot_recovery(found).axes] == ["mean", "log-likelihood"]
+
+
+def test_a_wrong_likelihood_is_caught(monkeypatch):
+    simulate = StateSpace.simulate
+    monkeypatch.setattr(StateSpace, "simulate", lambda *arguments: simulate(*arguments) + 0.001)
+    assert "not calibrated" in study(Constant(fixed={"noise": 0.003}), replications=10).warnings[0]
+
+
+def test_the_test_of_ranks_holds_its_level_and_sees_narrow_intervals():
+    rng = np.random.default_rng(0)
+    fair = [uniformity(rng.integers(100, size=200)) for _ in range(1000)]
+    assert np.mean(np.less(fair, 0.05)) == pytest.approx(0.05, abs=0.02)
+    assert uniformity(rng.binomial(99, stats.norm.cdf(1.4 * rng.normal(size=200)))) < 0.001
+
+
+def test_a_monte_carlo_study_recovers_the_truth_and_extends():
+    found = study(bt.Vasicek(), TRUTH, replications=20, method="mle")
+    table = found.summary()
+    assert table["truth"].tolist() == list(TRUTH.values())
+    assert (table["mle_bias"].abs() < 0.7 * table["mle_rmse"]).all()
+    assert table["mle_coverage90"].min() >= 0.7
+    assert "posterior_bias" not in table
+    shorter = study(bt.Vasicek(), TRUTH, replications=3, method="mle")
+    pd.testing.assert_frame_equal(shorter.records, found.records.loc[:2])
+    assert len(bt.plot_recovery(found).axes) == 5
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "options", "message"),
+    [
+        ("vasicek1", None, {}, "needs a model"),
+        (bt.Vasicek(), {"kappa": 0.1}, {}, "needs a finite value for theta"),
+        (bt.Vasicek(), TRUTH | {"kappa": 0}, {"replications": 2}, "No panel could be.*stationary"),
+        (bt.Vasicek(), None, {"dates": 1}, "too few dates"),
+        (bt.Vasicek(), None, {"replications": 1}, "replications must be"),
+        (bt.Vasicek(), None, {"method": "em"}, "method must be"),
+    ],
+)
+def test_mistakes_are_named(model, params, options, message):
+    with pytest.raises(bt.InputError, match=message):
+        study(model, params, **options)
+
+
+def test_the_command(tmp_path, capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as end:
+            cli.main(["recover", "--replications", "2", "--workers", "1", *map(str, arguments)])
+        assert end.value.code == 0
+        return capsys.readouterr().out
+
+    assert "ranks' p" in run("--model", "vasicek1", "--dates", 40, "--plot", tmp_path / "ranks.png")
+    assert (tmp_path / "ranks.png").read_bytes().startswith(b"\x89PNG")
+    fit = bt.fit(bt.Vasicek(), bt.Vasicek().simulate(TRUTH, **DESIGN, seed=1), method="mle", progress=False)
+    fit.save(tmp_path / "run")
+    table = pd.read_csv(io.StringIO(run(tmp_path / "run", "--at", "kappa=0.7", "--method", "mle", "--csv")))
+    assert table["truth"][:5].tolist() == pytest.approx([0.7, *fit.summary()["mle"].iloc[1:]])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model", [bt.Vasicek(1), bt.Vasicek(2), bt.AFNS(), bt.CIR(1)], ids=lambda model: model.name
+)
+def test_default_posteriors_are_calibrated(model):
+    """The study in docs/validation.md."""
+    found = bt.recover(model, dates=120, maturities="3m,1y,2y,5y,10y", dt=1 / 12, seed=0, progress=False)
+    print(found)
+    assert len(found.records.index.unique("replication")) == 200
+    assert not any("not calibrated" in note for note in found.warnings)
