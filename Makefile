@@ -5,7 +5,7 @@ PEERS := .venv-peers
 # One BLAS thread for each process, or parallel tests and chains fight over the cores.
 SERIAL := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-slow lint bench notebooks
+.PHONY: demo test test-slow lint bench notebooks reference
 
 demo: $(VENV)/.examples
 	$(BIN)/bayests demo
@@ -24,10 +24,16 @@ lint: $(VENV)/.dev
 
 bench: $(PEERS)/.peers $(VENV)/.examples
 	$(SERIAL) $(PEERS)/bin/python benchmarks/likelihood.py
+	$(SERIAL) $(PEERS)/bin/python benchmarks/whole_job.py
 	$(BIN)/python benchmarks/whole_fit.py
 
 notebooks: $(VENV)/.notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+# After a change to the public names or their docstrings.
+reference: $(VENV)/.dev
+	$(BIN)/python scripts/api_reference.py
+	PYTHONPATH=scripts $(BIN)/python tests/test_released.py > tests/public_surface.txt
 
 %/bin/python:
 	"$$(sh scripts/find-python.sh $(PYTHON))" -m venv $* || { rm -rf $*; exit 1; }
@@ -43,4 +49,5 @@ $(VENV)/.dev $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/python
 # pymc-extras pins an older PyMC, so the peers get an environment of their own.
 $(PEERS)/.peers: benchmarks/peers.txt | $(PEERS)/bin/python
 	$(PEERS)/bin/python -m pip install --quiet --requirement $<
+	$(PEERS)/bin/python -m pip install --quiet --no-deps --editable .
 	touch $@

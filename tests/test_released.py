@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from api_reference import is_built_by_users
 
 import bayests as bt
 from bayests import cli, recalibration
@@ -19,7 +20,7 @@ def arguments(name, function):
 
 
 def surface():
-    """A line for each name, argument and flag. `python tests/test_released.py` prints them."""
+    """A line for each name, argument and flag. `make reference` writes them down."""
     for module in (bt, recalibration):
         for name in module.__all__:
             item, label = getattr(module, name), f"{module.__name__}.{name}"
@@ -27,16 +28,7 @@ def surface():
             if not inspect.isclass(item):
                 yield from arguments(label, item)
             elif not issubclass(item, Exception | tuple):
-                built_by_users = issubclass(item, bt.Model) or name in (
-                    "Bond",
-                    "Executor",
-                    "HullWhite",
-                    "Panel",
-                    "Parameter",
-                    "Parameters",
-                    "Stress",
-                )
-                yield from arguments(label, item) if built_by_users else ()
+                yield from arguments(label, item) if is_built_by_users(item) else ()
                 for member in sorted({*dir(item), *getattr(item, "__dataclass_fields__", ())}):
                     if not member.startswith("_"):
                         yield f"{label}.{member}"
