@@ -102,6 +102,10 @@ def _objects(value: Any) -> np.ndarray:
     return array if array.dtype == object else array.astype(float).astype(object)
 
 
+def _unwrapped(array: np.ndarray) -> np.ndarray:
+    return _objects(np.frompyfunc(lambda cell: np.asarray(cell, object).item(), 1, 1)(array))
+
+
 def _varies(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype == object
 
@@ -162,7 +166,9 @@ def _(op: Any, node: Apply, *inputs: Any) -> Any:
     data = 2 if isinstance(op, subtensor.IncSubtensor | subtensor.AdvancedIncSubtensor) else 1
     if any(map(_varies, inputs[data:])):
         raise NotUnrollable(f"{op} with an index that depends on a parameter")
-    return _perform(op, node, [*map(_objects, inputs[:data]), *inputs[data:]])
+    results = _perform(op, node, [*map(_objects, inputs[:data]), *inputs[data:]])
+    # Setting one cell of an array of objects stores a 0-d array itself, and not its content.
+    return _unwrapped(results[0]) if data == 2 else results
 
 
 @_rule.register(TypeCastingOp)

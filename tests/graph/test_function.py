@@ -23,6 +23,7 @@ GRAPHS = {
     "indexing": lambda x: pt.concatenate(
         [x[[3, 0, 0]], x[1:].set(x[:3]), x[[0, 0, 2]].inc(x[1:]), x.cumsum()]
     ),
+    "one cell": lambda x: pt.diag(x)[0, 1].set(x[2])[1, 0].inc(x[3])[2, 2].set(0.5) * x[:1][0].set(x[1]),
     "shapes": lambda x: pt.diag(x)[::-1].T + pt.outer(x, x) + pt.tile(square(x), (2, 2)) * x.shape[0],
     "products": lambda x: square(x) @ square(x).T @ x[:2] + x @ x,
     "solve": lambda x: (
