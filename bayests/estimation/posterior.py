@@ -26,6 +26,8 @@ MAX_DIVERGENT_SHARE = 0.002
 _TARGETS = (0.9, 0.98, 0.995)
 _ATTEMPTS = 3
 _ENOUGH_DRAWS = 500
+# A retry spends about 2 ** depth gradients on a kept draw at most, so that a hopeless posterior soon says so.
+_FIRST_DEPTH, _RETRY_DEPTH = 10, 8
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ def find_modes(density: Density, optima: list[Peak], rng: np.random.Generator) -
     return sorted(zip(modes, shares, strict=True), key=lambda pair: -pair[1])
 
 
-def _run(objective: Objective, settings: Settings, thin: int, seed: int) -> tuple[np.ndarray, xr.Dataset]:
+def _run(
+    objective: Objective, settings: Settings, thin: int, depth: int, seed: int
+) -> tuple[np.ndarray, xr.Dataset]:
     with progress.chain_bars(settings.chains, settings.progress) as update:
         draws, stats = nuts.run(
             objective,
@@ -80,6 +84,7 @@ def _run(objective: Objective, settings: Settings, thin: int, seed: int) -> tupl
             chains=settings.chains,
             draws=settings.draws * thin,
             tune=settings.tune,
+            maxdepth=depth,
             target_accept=settings.target_accept,
         )
     # A kept draw counts as divergent if any of the transitions that it stands for was.
@@ -114,9 +119,8 @@ def sample(
     targets = list(_TARGETS if settings.target_accept is None else [settings.target_accept])
     thin, current, options = 1, density, [density]
     for attempt in range(1, _ATTEMPTS + 1):
-        whitened, stats = _run(
-            objective, replace(settings, target_accept=targets[0]), thin, int(rng.integers(2**62))
-        )
+        depth, seed = _FIRST_DEPTH if attempt == 1 else _RETRY_DEPTH, int(rng.integers(2**62))
+        whitened, stats = _run(objective, replace(settings, target_accept=targets[0]), thin, depth, seed)
         positions = warp.bend(whitened @ frame[:-1] + frame[-1])
         vectors = density.space.canonical(drawn := current.to_vector(positions))
         found = health(vectors[..., density.space.is_free], stats)
@@ -129,7 +133,8 @@ def sample(
             "R-hat %.3f and %d divergences: retuning and sampling again.", found.rhat.max(), found.divergences
         )
         targets = targets[1:] if divergent else targets
-        thin = 2 * attempt if unmixed else thin
+        affordable = max(int(2**_RETRY_DEPTH / stats["n_steps"].mean()), 1)
+        thin = min(2 * attempt if unmixed else thin, affordable)
         if attempt == 1 and density.coordinates.charts:
             options.append(Density(density.space.model, density.panel, charted=False))
         rows = drawn.reshape(-1, drawn.shape[-1])
