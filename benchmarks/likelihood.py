@@ -9,13 +9,10 @@ import time
 import tracemalloc
 import warnings
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 from nonlinear import QUADRATIC
 
 from bayests.estimation.density import Density
@@ -112,17 +109,15 @@ def dynamax(s, y):
 
 
 def statsmodels(s, y):
-    """The value alone, by the fastest of its filters that gets it right at its default tolerance or
-    at zero.
-    """
+    """The value alone, by the fastest of its filters and tolerances that gets it right."""
     from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
     def variant(tolerance=0, **options):
         m, n = s.design.shape
         model = KalmanFilter(m, n, selection=np.eye(n), obs_cov=np.diag(s.noise_sd**2), tolerance=tolerance)
-        for name in ("obs_intercept", "design", "state_intercept", "transition", "state_cov"):
+        for name in ("design", "state_intercept", "transition", "state_cov"):
             model[name] = getattr(s, name)
-        model.bind(y)
+        model.bind(y - s.obs_intercept)  # its collapsed filter takes no intercept
         model.initialize_known(s.initial_mean, s.initial_cov)
         model.set_filter_method(**options)
         return model.loglike
@@ -181,7 +176,7 @@ def rows(dates, m, n, pattern):
         runs["CIR"] = partial(runs[pattern], s._replace(variance_slope=np.full(n, 1e-6), floor=np.ones(n)))
         runs |= {"quadratic": quadratic(dates, m)} if n == 3 else {}
     for label, run in runs.items():
-        mine = seconds(run)
+        mine = seconds(run, 1.0)
         ratios = (f"{time / mine:.{0 if time > 10 * mine else 1}f}" if time else "-" for time in theirs)
         yield f"{dates} x {m}", str(n), label, f"{1e3 * mine:.3f}", *ratios
 
