@@ -20,12 +20,15 @@ _HEADINGS = {
     "truth": "truth",
     "mle_bias": "MLE bias",
     "mle_rmse": "RMSE",
+    "mle_median_error": "median",
     "mle_coverage90": "covers",
     "posterior_bias": "posterior bias",
     "posterior_rmse": "RMSE",
+    "posterior_median_error": "median",
     "posterior_coverage90": "covers",
     "p_uniform": "ranks' p",
 }
+_LEGEND = "median: of the errors' sizes. covers: how often the 90% interval holds the truth."
 _SHARES = {"mle_coverage90": "{:.0%}", "posterior_coverage90": "{:.0%}", "p_uniform": "{:.3f}"}
 
 
@@ -77,6 +80,7 @@ class Recovery:
     def summary(self) -> pd.DataFrame:
         """By parameter, in decimals: each estimator's bias and RMSE, and how often its 90% interval covers.
 
+        `median_error` is the median size of the errors, which an estimate that runs off cannot sway.
         The MLE's interval is 1.645 standard errors each way, and counts as a miss where there is none.
         With truths from the prior, `p_uniform` tests the ranks.
         """
@@ -87,12 +91,13 @@ class Recovery:
             "posterior": r["truth"].between(r["q05"], r["q95"]),
         }
 
-        def mean(values: pd.Series) -> pd.Series:
-            return values.drop(LOGLIK, level="parameter").groupby("parameter", sort=False).mean()
+        def mean(values: pd.Series, kind: str = "mean") -> pd.Series:
+            return values.drop(LOGLIK, level="parameter").groupby("parameter", sort=False).agg(kind)
 
         table = pd.DataFrame({} if self._from_prior else {"truth": mean(r["truth"])})
         for name in ("mle", "posterior") if self._sampled else ("mle",):
             table[f"{name}_bias"], table[f"{name}_rmse"] = mean(errors[name]), mean(errors[name] ** 2) ** 0.5
+            table[f"{name}_median_error"] = mean(errors[name].abs(), "median")
             table[f"{name}_coverage90"] = mean(covers[name])
         if self._ranked:
             tests = (
@@ -131,7 +136,7 @@ class Recovery:
             f"{self.model!r}: {self._count} panels of {self._dates} dates and "
             f"{len(self._space.maturities)} maturities, {source}. Seed {self.seed}."
         )
-        return "\n".join([wrapped(title), "", columns(rows, right_from=1), "", "Intervals should cover 90%."])
+        return "\n".join([wrapped(title), "", columns(rows, right_from=1), "", _LEGEND])
 
     def __repr__(self) -> str:
         return "\n".join([self._page(), *(f"\n{wrapped('Warning: ' + note)}" for note in self.warnings)])

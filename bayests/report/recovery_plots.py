@@ -29,7 +29,7 @@ def _estimates(ax: Any, label: str, rows: pd.DataFrame, unit: str | None, one_tr
     # An MLE that ran off would squeeze the rest into one bar, so the outer bars hold the tails.
     low, high = np.quantile(values, [0.025, 0.975])
     for name, color, title in zip(values, (PALETTE[1], BLUE), ("MLE", "posterior mean"), strict=False):
-        ax.hist(values[name].clip(low, high), 20, (low, high), color=color, alpha=0.55, label=title)
+        ax.hist(values[name].clip(low, high), 20, range=(low, high), color=color, alpha=0.55, label=title)
     ax.axvline(scale * rows["truth"].iloc[0] if one_truth else 0, color=INK, label="truth")
     ax.set_title(f"{label} ({suffix.strip()})" if suffix else label, fontsize="medium")
     ax.locator_params(axis="x", nbins=4)

@@ -1,5 +1,6 @@
 import io
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from bayests.diagnostics.recovery_result import uniformity
 from bayests.models.statespace import StateSpace
 
 DESIGN = {"dates": 60, "maturities": "1y,3y,10y", "dt": 1 / 12}
+TWO_FACTORS = bt.read_model(Path(__file__).parents[2] / "models" / "calibration-vasicek2.toml")
 HERE = bt.Executor(workers=1)
 TRUTH = {"kappa": 0.4, "theta": 0.04, "sigma": 0.01, "lam": -0.3, "noise": 5e-4}
 
@@ -62,7 +64,8 @@ def test_the_test_of_ranks_holds_its_level_and_sees_narrow_intervals():
     rng = np.random.default_rng(0)
     fair = [uniformity(rng.integers(100, size=200)) for _ in range(1000)]
     assert np.mean(np.less(fair, 0.05)) == pytest.approx(0.05, abs=0.02)
-    assert uniformity(rng.binomial(99, stats.norm.cdf(1.4 * rng.normal(size=200)))) < 0.001
+    narrow = rng.binomial(99, stats.norm.cdf(1.4 * rng.normal(size=(300, 200))))
+    assert np.mean([uniformity(ranks) < 0.05 for ranks in narrow]) > 0.95
 
 
 def test_a_monte_carlo_study_recovers_the_truth_and_extends():
@@ -108,13 +111,25 @@ def test_the_command(tmp_path, capsys):
     assert table["truth"][:5].tolist() == pytest.approx([0.7, *fit.summary()["mle"].iloc[1:]])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "model", [bt.Vasicek(1), bt.Vasicek(2), bt.AFNS(), bt.CIR(1)], ids=lambda model: model.name
-)
-def test_default_posteriors_are_calibrated(model):
+def calibration(model):
     """The study in docs/validation.md."""
     found = bt.recover(model, dates=120, maturities="3m,1y,2y,5y,10y", dt=1 / 12, seed=0, progress=False)
     print(found)
     assert len(found.records.index.unique("replication")) == 200
-    assert not any("not calibrated" in note for note in found.warnings)
+    return found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [bt.Vasicek(1), TWO_FACTORS, bt.AFNS()], ids=lambda model: model.name)
+def test_exact_posteriors_are_calibrated(model):
+    assert not any("not calibrated" in note for note in calibration(model).warnings)
+
+
+@pytest.mark.slow
+def test_cirs_quasi_likelihood_is_biased_only_near_zero():
+    records = calibration(bt.CIR(1)).records.unstack()
+    truth, errors = records["truth"], records["mean"] / records["truth"] - 1
+    feller = 2 * truth["kappa[0]"] * truth["theta[0]"] / truth["sigma[0]"] ** 2
+    assert records["rank"][feller > 1].apply(lambda ranks: uniformity(ranks.to_numpy())).min() > 0.01 / 6
+    assert errors[feller > 1].median().abs().max() < 0.02
+    assert errors["sigma[0]"][feller < 0.3].median() < -0.1

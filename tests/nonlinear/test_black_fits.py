@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
-from nonlinear.cases import MATURITIES, ONE, case
+from nonlinear.cases import FULL, MATURITIES, ONE, QUADRATIC, TWO, case
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -16,9 +16,10 @@ from bayests.diagnostics import quantities
 from bayests.estimation import laplace
 from bayests.estimation.density import Density
 from bayests.estimation.posterior import Settings
-from bayests.estimation.search import Peak, polish
+from bayests.estimation.search import Peak
 from bayests.estimation.shadow import shadow_rate
 from bayests.models.black import Black
+from bayests.models.starts import Starts
 
 
 @cache
@@ -44,20 +45,78 @@ def test_one_factor_is_recovered():
     assert table.loc["alpha", "sd"] < 2e-4
 
 
-ROUGH = pytest.mark.xfail(
-    strict=True, reason="at three linearisations the full model's climb stalls below the truth"
-)
-
-
-@pytest.mark.parametrize("name", ["black2", pytest.param("black3", marks=[pytest.mark.slow, ROUGH])])
-def test_more_factors_are_recovered(name):
-    density, truth = case(name, 240)
-    position = density.to_position(truth) + np.random.default_rng(0).normal(0, 0.002, density.size)
-    peak = polish(lambda frame: density.objective(frame, posterior=False), position, -np.inf)
-    gain = peak.value - density.likelihood.value(density.space.packed(truth))
+def assert_recovered(model, params, panel, **settings):
+    """From cold starts: as high as the truth, no higher than chance allows, and at its speeds."""
+    fit = bt.fit(model, panel, method="mle", seed=1, progress=False, **settings)
+    density = fit._density
+    gain = fit.mle.loglik - density.likelihood.value(density.space.packed(density.space.vector(params)))
+    print(fit, f"{gain:.1f} above the truth", sep="\n")
     assert 0 < 2 * gain < stats.chi2(density.size).isf(0.001)
-    found, true = (density.space.values(vector) for vector in (density.to_vector(peak.position), truth))
-    np.testing.assert_allclose(found["kappa"], true["kappa"], rtol=0.25)
+    np.testing.assert_allclose(fit.mle.params["kappa"], params["kappa"], rtol=0.25)
+
+
+def test_two_factors_are_recovered():
+    assert_recovered(Black(2), TWO, case("black2", 240)[0].panel, starts=6)
+
+
+@pytest.mark.slow
+def test_the_full_model_is_recovered():
+    """Its factors need distinct speeds. With two that are close, the filter can swap their roles."""
+    model, params = (
+        Black(3, coupled=True, correlated=True, powers=True),
+        FULL | {"kappa": [0.5, 0.08, 3], "noise": 2e-4},
+    )
+    panel = model.simulate(
+        params, dates=240, maturities="1m,3m,6m,1y,2y,3y,5y,10y,20y,30y", dt=1 / 12, seed=3
+    )
+    assert_recovered(model, params, panel)
+
+
+def test_a_richer_model_starts_where_the_simpler_one_ended():
+    model = Black(3, coupled=True, correlated=True, priors={"rho": "Uniform(-0.9, 0.9)"}, resolution=0.6)
+    panel = case("black3", 40)[0].panel
+    rich, simple = Density(model, panel), Density(model._simpler(), panel)
+    values = simple.space.values(
+        simple.space.vector(
+            TWO | {"kappa": [0.05, 0.6, 2], "mu": 0.02, "mu_real": 0.02, "sigma": [0.01, 0.015, 0.02]}
+        )
+    )
+    state = np.array([0.01, 0.02, -0.01])
+    guesses = model._extensions(values)
+    assert sorted(guess["kappa"][2] for guess in guesses) == [0.05, 0.6, 2]
+    for guess in guesses:
+        start = rich.space.values(Starts(rich.space, panel).from_guess(guess, np.random.default_rng(0)))
+        order = np.searchsorted(values["kappa"], start["kappa"])
+        expected = simple.space.model.yields(values, state, MATURITIES)
+        np.testing.assert_allclose(model.yields(start, state[order], MATURITIES), expected, atol=1e-4)
+
+
+def test_the_first_state_is_chosen_by_the_whole_path():
+    """One yield cannot tell a squared factor from its negative, so only later dates can."""
+    model, params = bt.Quadratic(), QUADRATIC | {"mu_real": 0.0}
+    space = Density(model, case("Q3.1.1")[0].panel).space
+    states = np.tile([0.0, 0.0, -0.15], (30, 1))
+    values = model.yields(params, states, MATURITIES)
+    values[0, 1:] = np.nan
+    density = Density(model, Panel.regular(values, MATURITIES, 1 / 12))
+    for mean in (-0.02, 0.02):
+        assert density.states(space.vector(params | {"mu_real": mean}))[0, 2] < -0.1
+
+
+def test_alpha_has_a_bound_that_settings_replace():
+    def lowest(**settings):
+        (alpha,) = Black(**settings)._blocks(None)["alpha"].elements
+        return alpha.lower if alpha.fixed is None else alpha.fixed
+
+    assert [lowest(), lowest(bounds={"alpha": (-1, 0)}), lowest(fixed={"alpha": -1})] == [-0.2, -1, -1]
+
+
+def test_models_with_a_floor_are_compared():
+    panel = black1()[0].panel
+    table = bt.compare([black1()[0], bt.Vasicek()], panel, progress=False)
+    assert list(table.index) == ["black1", "vasicek1"]
+    assert table["log_score"].idxmax() == table["holdout_rmse_bp"].idxmin() == "black1"
+    assert table.loc["black1", "holdout_rmse_bp"] < 1e4 * ONE["noise"]
 
 
 def test_shadow_rate_covers_the_truth_and_knows_the_bound():

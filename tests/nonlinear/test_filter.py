@@ -4,9 +4,11 @@ from nonlinear.cases import case, textbook_filter
 from oracles import complex_step, dense_loglik, random_system, simulate, slope
 from scipy import stats
 
+from bayests.estimation.density import Density
 from bayests.estimation.search import curvature
 from bayests.kalman.extended.quadratic import QuadraticLikelihood, in_blocks
 from bayests.kalman.system import pack, unpack
+from bayests.models.black import Black
 
 M, N = 11, 3
 
@@ -107,8 +109,8 @@ def test_gradient_in_every_parameter_through_the_pricing(name):
 
 
 def test_gradient_with_states_beyond_the_grid():
-    density, truth = case("black1", 40)
-    vector = truth.copy()
+    usual, truth = case("black1", 40)
+    density, vector = Density(Black(bounds={"alpha": (None, None)}), usual.panel), truth.copy()
     vector[density.space.slices["alpha"]] = -0.3
     assert (
         "edge of the pricing grid"
