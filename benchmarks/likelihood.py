@@ -108,7 +108,7 @@ def dynamax(s, y):
     return lambda: float(jax.block_until_ready(function(*inputs))[0]) + y.size * np.log(100)
 
 
-def statsmodels(s, y):
+def statsmodels(s, y, tolerances=(0, 1e-19)):
     """The value alone, by the fastest of its filters and tolerances that gets it right."""
     from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
@@ -129,7 +129,7 @@ def statsmodels(s, y):
             return False
 
     exact = variant()()
-    options = itertools.product((0, 1e-19), (False, True), (False, True))
+    options = itertools.product(tolerances, (False, True), (False, True))
     variants = [variant(t, filter_collapsed=c, filter_univariate=u) for t, c, u in options]
     return min(filter(works, variants), key=lambda run: seconds(run, 0.02))
 
@@ -138,7 +138,8 @@ PEERS = {
     "StandardFilter": extras("StandardFilter"),
     "ConvergentFilter": extras("ConvergentFilter"),
     "dynamax": dynamax,
-    "statsmodels (value only)": statsmodels,
+    "statsmodels": partial(statsmodels, tolerances=[0]),
+    "statsmodels, steady": statsmodels,
 }
 
 
@@ -198,7 +199,11 @@ def growth():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     headline = "--headline" in sys.argv
-    print("| Panel | Factors | Data | bayests (ms) |", " | ".join(PEERS), "|\n" + "|---" * 8 + "|")
+    print(
+        "| Panel | Factors | Data | bayests (ms) |",
+        " | ".join(PEERS),
+        "|\n" + "|---" * (4 + len(PEERS)) + "|",
+    )
     for (dates, m), n in [((2587, 30), 3)] if headline else itertools.product(SHAPES, (3, 1, 5)):
         for pattern in PATTERNS:
             for cells in rows(dates, m, n, pattern):

@@ -22,6 +22,7 @@ import bayests as bt
 from bayests.models.starts import Starts
 
 PATIENCE = 180  # seconds for each peer
+TUNE = 150
 POSITIVE = ("kappa", "sigma", "noise")
 
 
@@ -86,7 +87,7 @@ def statsmodels_search(fit):
 def extras_model(fit):
     """With our priors, in the same coordinates as `Peer`, and whitened by our own posterior's covariance.
 
-    That is the mass matrix that a perfect warm-up would find. Left to adapt one, nutpie is far slower.
+    That is the mass matrix that a perfect warm-up would find. Left to adapt one, nutpie does no better.
     """
     peer = Peer(fit)
     draws = np.array([peer.position(vector) for vector in fit._draws(4000)])
@@ -114,13 +115,17 @@ def extras_model(fit):
 def extras_run(compiled, ours):
     """Effective draws a second, as far as it gets in the time allowed. Its warm-up is not counted."""
     began = time.perf_counter()
-    sampler = nutpie.sample(compiled, chains=2, tune=150, seed=1, progress_bar=False, blocking=False)
+    sampler = nutpie.sample(compiled, chains=2, tune=TUNE, seed=1, progress_bar=False, blocking=False)
     try:
         trace = sampler.wait(timeout=PATIENCE)
     except TimeoutError:
         trace = sampler.abort()
     seconds = time.perf_counter() - began
     draws, steps = trace["posterior"].to_dataset()[["x"]].dropna("draw"), trace["sample_stats"]["n_steps"]
+    if draws.sizes["draw"] < 50:
+        most = 2 * (TUNE + 50)
+        print(f"pymc-extras: under {most} draws in {seconds:.0f} s, warm-up included. So, at best:")
+        return most / seconds
     counted = steps.isel(draw=slice(draws.sizes["draw"]))
     sampling = seconds * float(counted.sum() / (steps.sum() + trace["warmup_sample_stats"]["n_steps"].sum()))
     ess, apart = (
