@@ -24,6 +24,7 @@ MAX_RHAT = 1.01
 ESS_PER_CHAIN = 100
 MAX_DIVERGENT_SHARE = 0.002
 _TARGETS = (0.9, 0.98, 0.995)
+_THINNING = (2, 8)  # of the second and third attempts
 _ATTEMPTS = 3
 _ENOUGH_DRAWS = 500
 # A retry spends about 2 ** depth gradients on a kept draw at most, so that a hopeless posterior soon says so.
@@ -134,7 +135,7 @@ def sample(
         )
         targets = targets[1:] if divergent else targets
         affordable = max(int(2**_RETRY_DEPTH / stats["n_steps"].mean()), 1)
-        thin = min(2 * attempt if unmixed else thin, affordable)
+        thin = min(_THINNING[attempt - 1] if unmixed else thin, affordable)
         if attempt == 1 and density.coordinates.charts:
             options.append(Density(density.space.model, density.panel, charted=False))
         rows = drawn.reshape(-1, drawn.shape[-1])
