@@ -3,7 +3,7 @@ import pytest
 from nonlinear.cases import MATURITIES, QUADRATIC, REFERENCE, case
 
 import bayests as bt
-from bayests.data import InputError
+from bayests.data import InputError, Panel
 from bayests.estimation.density import Density
 from bayests.models.quadratic import FORMS, Quadratic
 from bayests.models.starts import Starts
@@ -85,3 +85,20 @@ def test_every_optimum_kept_has_its_likelihood_and_a_fit_can_be_priced():
     assert again == pytest.approx(fit.mle.optima["loglik"].tolist(), abs=1)
     price = bt.price(fit, "call", expiry=1, maturity=5, paths=2000)
     assert 0 < price.standard_error < 0.05 * price.value
+
+
+@pytest.mark.parametrize("form", ["Q3.2", "Q3.3"])
+def test_charts_invert_and_have_the_jacobian_that_they_claim(form):
+    panel = Panel.regular(np.full((5, 3), 0.03), [1, 5, 30], 1 / 12)
+    charted, plain = (Density(Quadratic(form), panel, charted=choice) for choice in (True, False))
+    vector = charted.space.draw_prior(np.random.default_rng(0), 1)[0]
+
+    def log_prior(density):
+        """Of the parameters: the density of the coordinates, less the tape's own log-determinant."""
+        position = density.to_position(vector)
+        np.testing.assert_allclose(density.to_vector(position), vector, rtol=1e-9)
+        jacobian = density.to_vector.jacobian(position)[density.space.is_free]
+        return density._terms(position)[0] - np.linalg.slogdet(jacobian)[1]
+
+    assert charted.coordinates.charts
+    assert log_prior(charted) == pytest.approx(log_prior(plain), abs=1e-8)
