@@ -69,7 +69,7 @@ class _Frame(NamedTuple):
 
 
 @inner
-def _lanes(rows: int) -> np.ndarray:
+def aligned_zeros(rows: int) -> np.ndarray:
     """Zeros that start on a cache line. A row that straddles two takes twice as long to read."""
     memory = np.zeros((rows + 1) * LANES)
     start = -np.intp(memory.ctypes.data) // 8 % LANES
@@ -98,7 +98,13 @@ def scale(system: np.ndarray, m: int, n: int) -> Scaled:
     """A series that is `too_sharp` gets no weight."""
     at, sharp = starts(m, n), too_sharp(system, m, n)
     chunks = (m + LANES - 1) // LANES
-    out = Scaled(_lanes(chunks), _lanes(chunks), _lanes(chunks), _lanes(chunks * n), _lanes(chunks * n))
+    out = Scaled(
+        aligned_zeros(chunks),
+        aligned_zeros(chunks),
+        aligned_zeros(chunks),
+        aligned_zeros(chunks * n),
+        aligned_zeros(chunks * n),
+    )
     for j in range(m):
         chunk, lane = j // LANES, j % LANES
         if sharp[j]:
@@ -196,7 +202,11 @@ def collapse(eye: Small, cells: np.ndarray, scaled: Scaled) -> Collapsed:
     dates = len(cells) // chunks
     run_starts, triangles = np.empty(dates + 1, np.intp), np.empty((dates, n * n))
     out = Collapsed(0, run_starts, triangles, np.empty((dates, n)), np.empty(dates))
-    basis, whitened, pattern = _lanes(chunks * n), _lanes(chunks * len(_BLOCK)), np.empty(chunks, np.intp)
+    basis, whitened, pattern = (
+        aligned_zeros(chunks * n),
+        aligned_zeros(chunks * len(_BLOCK)),
+        np.empty(chunks, np.intp),
+    )
     runs = t = 0
     while t < dates:
         _factor(eye, cells, t, design, basis, triangles, runs)
@@ -229,12 +239,14 @@ def measurement_gradient(
     spreads: np.ndarray,
     gradient: np.ndarray,
     cell_gradient: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
     """Add the gradient in intercept, design and noise, from `recursion.reverse`.
 
     The filter sees a date only through Z'H^-1 Z and Z'H^-1 (y - a), so no derivative of the factorisation
     is needed. `smoothed` is the adjoint of the second. That of the first, summed over a run, is
-    -(sum of smoothed smoothed' + spread) / 2.
+    -(sum of smoothed smoothed' + spread) / 2. `weights` holds the number of dates that each row of
+    `cells` counts for, or is empty for one each.
     """
     keep_loops_rolled()
     column = diagonal(eye)
@@ -245,23 +257,26 @@ def measurement_gradient(
         intercept, inverse_noise = read(scaled.intercept, c, wide), read(scaled.inverse_noise, c, wide)
         design = read(scaled.design, c * n, wide_column)
         unscaled = read(scaled.unscaled, c * n, wide_column)
-        intercept_bar, noise_bar, design_bar = wide, wide, wide_column
+        count, intercept_bar, noise_bar, design_bar = wide, wide, wide, wide_column
         for t in range(len(smoothed)):
             y, x = read(cells, t * chunks + c, wide), read(smoothed, t, column)
             error = where_present(y, y - intercept - unscaled.T @ x)
-            intercept_bar += error
-            noise_bar += error * error
-            design_bar += error * x
+            weight = weights[t] if len(weights) else 1.0
+            weighted = weight * error
+            count += where_present(y, weight)
+            intercept_bar += weighted
+            noise_bar += weighted * error
+            design_bar += weighted * x
             if len(cell_gradient):
                 write(cell_gradient, t * chunks + c, wide - error * inverse_noise * inverse_noise)
         # From here on, errors are in units of the noise.
         intercept_bar, design_bar = intercept_bar * inverse_noise, design_bar * inverse_noise
-        noise_bar *= inverse_noise * inverse_noise
+        noise_bar = noise_bar * inverse_noise * inverse_noise - count
         for run in range(collapsed.runs):
             y = read(cells, run_starts[run] * chunks + c, wide)
             spread = read(spreads, run, eye) @ design
             design_bar -= where_present(y, spread)
-            noise_bar += where_present(y, design.T @ spread - float(run_starts[run + 1] - run_starts[run]))
+            noise_bar += where_present(y, design.T @ spread)
         write(sums, 0, design_bar * inverse_noise)
         write(sums, n, intercept_bar * inverse_noise)
         write(sums, n + 1, noise_bar * inverse_noise)

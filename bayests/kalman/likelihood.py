@@ -1,14 +1,22 @@
 """The kernels on NumPy arrays."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayests.kalman import native, smoother
+from bayests.kalman import digest, native, smoother
 from bayests.kalman.native import Request
 from bayests.kalman.small import LANES
 from bayests.kalman.system import Filtered, shapes, unpack
+
+
+def _on_cache_line(array: np.ndarray) -> np.ndarray:
+    memory = np.empty(array.size + LANES)
+    copy = memory[-memory.ctypes.data // 8 % LANES :][: array.size].reshape(array.shape)
+    copy[:] = array
+    return copy
 
 
 class Likelihood:
@@ -22,17 +30,27 @@ class Likelihood:
         """A C function as `native` describes, whose `__qualname__` is its symbol."""
         return native.load(states)
 
+    @classmethod
+    def digest(cls, padded: np.ndarray, series: int) -> np.ndarray:
+        """Empty for the other filters, which read every date."""
+        return digest.prepare(padded, series) if cls is Likelihood else np.empty(0)
+
     def __init__(self, y: np.ndarray, states: int, *, general: bool = False) -> None:
         self.dates, self.series = y.shape
         self.states = states
-        width = native.padded_width(self.series)
-        memory = np.full(self.dates * width + LANES, np.nan)
-        on_cache_line = memory[-memory.ctypes.data // 8 % LANES :]
-        self._y = on_cache_line[: self.dates * width].reshape(self.dates, width)
-        self._y[:, : self.series] = y
+        padding = np.full((self.dates, native.padded_width(self.series) - self.series), np.nan)
+        self._y = _on_cache_line(np.hstack([y, padding]))
         self._kernel = self.kernel(None if general else states)
         self._size = sum(map(math.prod, shapes(self.series, states)))
-        self.request = np.array([self.dates, self.series, states, self._y.ctypes.data, 0, 0], np.int64)
+        self._by_date = np.array([self.dates, self.series, states, self._y.ctypes.data, 0, 0, 0, 0], np.int64)
+        self._digests: list[np.ndarray] = []
+
+    @cached_property
+    def request(self) -> np.ndarray:
+        """For the value and the gradient in the system."""
+        prepared = _on_cache_line(self.digest(self._y, self.series))
+        self._digests.append(prepared)  # two threads may get here at once, and each goes on with its own
+        return np.r_[self._by_date[: Request.DIGEST], prepared.ctypes.data, prepared.size]
 
     @property
     def address(self) -> int:
@@ -46,7 +64,7 @@ class Likelihood:
         return self._kernel.ctypes(system.ctypes.data, gradient, request.ctypes.data)
 
     def _asking_for(self, output: Request, array: np.ndarray) -> np.ndarray:
-        request = self.request.copy()
+        request = self._by_date.copy()
         request[output] = array.ctypes.data
         return request
 

@@ -255,7 +255,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
             return -np.inf
         if len(gradient):
             collapse.measurement_gradient(
-                eye, m, cells, scaled, collapsed, smoothed, spreads, gradient, cells[:0]
+                eye, m, cells, scaled, collapsed, smoothed, spreads, gradient, cells[:0], system[:0]
             )
         return loglik
 

@@ -22,7 +22,7 @@ from numba import carray, types
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
-from bayests.kalman import collapse, recursion, sequential
+from bayests.kalman import collapse, digest, recursion, sequential
 from bayests.kalman.small import LANES, identity
 from bayests.kalman.system import flat_size, inner, starts
 
@@ -41,7 +41,7 @@ def source_hash(*names: str) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
-_LINEAR_HASH = source_hash("collapse", "recursion", "sequential")
+_LINEAR_HASH = source_hash("collapse", "digest", "recursion", "sequential", "settled")
 
 # Unrolled code grows as the cube of the number of states, and its compile time with it.
 MAX_UNROLLED_STATES = 6
@@ -55,6 +55,8 @@ class Request(IntEnum):
     Y = 3  # dates x padded_width(series), padded with NaN
     Y_GRADIENT = 4  # the same shape, zeroed by the caller; filled only along with `gradient`
     RECORD = 5  # dates x (1 + n + n * n): log density, filtered mean, filtered covariance
+    DIGEST = 6  # of Y, from `digest.prepare`; not with the two above, which need every date
+    DIGEST_SIZE = 7
 
 
 def padded_width(series: Any) -> Any:
@@ -153,22 +155,27 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
             return _call_general(system_address, gradient_address, request_address)
         eye, at, rows = identity(size), starts(m, n), dates * width_of(m) // LANES
         cells = matrix_at(request[Request.Y.value], rows, LANES)
-        scaled = collapse.scale(system, m, n)
-        collapsed = collapse.collapse(eye, cells, scaled)
-        filtered = recursion.forward(eye, system, at, collapsed)
-        loglik = 0.0
-        for t in range(dates):
-            loglik += filtered.logliks[t]
+        prepared = matrix_at(
+            request[Request.DIGEST.value], request[Request.DIGEST_SIZE.value] // LANES, LANES
+        )
+        scaled, data = collapse.scale(system, m, n), digest.unpacked(prepared, cells, m)
+        short = collapse.collapse(eye, data.cells, scaled)
+        full = digest.expand(eye, data, short, dates)
+        filtered = recursion.forward(eye, system, at, full)
+        loglik = filtered.loglik
+        for row in range(len(full.outside)):
+            loglik += full.outside[row]
         if not math.isfinite(loglik):
             return -np.inf
         if request[Request.RECORD.value]:
             record = vector_at(request[Request.RECORD.value], dates * (1 + n + n * n))
-            recursion.write_record(eye, filtered, record)
+            recursion.write_record(eye, full, filtered, record)
         if len(gradient):
-            smoothed, spreads = recursion.reverse(eye, system, at, collapsed, filtered, gradient)
+            smoothed, spreads = recursion.reverse(eye, system, at, full, filtered, gradient)
+            states, weights = digest.contract(eye, data, short, full, smoothed, spreads)
             cell_gradient = matrix_at(request[Request.Y_GRADIENT.value], rows, LANES)
             collapse.measurement_gradient(
-                eye, m, cells, scaled, collapsed, smoothed, spreads, gradient, cell_gradient
+                eye, m, data.cells, scaled, short, states, spreads, gradient, cell_gradient, weights
             )
         return loglik
 

@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numba import types
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
+from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.rewriting.basic import topo_unconditional_constant_folding
 from pytensor.tensor.variable import TensorVariable
 
 from bayests.kalman import native
@@ -21,65 +26,113 @@ from bayests.kalman.system import System, shapes
 
 
 class KalmanLoglik(Op):
-    """(packed system, padded y, number of series) to the log-likelihood and its two gradients.
+    """(packed system, padded y, series, states, digest of y) to the log-likelihood and its two gradients.
 
-    One kernel call gives value and gradient, so `pullback` only scales. The gradient in y is as large as
-    the data and is empty unless `in_y`. `states` is None where the graph does not know it.
+    One kernel call gives value and gradient, so `pullback` only scales. Each gradient is empty unless its
+    flag asks for it. `states` is None where the graph does not know it.
     """
 
-    __props__ = ("method", "states", "in_y")
+    __props__ = ("method", "states", "in_system", "in_y")
 
-    def __init__(self, method: type[Likelihood], states: int | None, in_y: bool = False) -> None:
-        self.method, self.states, self.in_y = method, states, in_y
+    def __init__(
+        self, method: type[Likelihood], states: int | None, in_system: bool = True, in_y: bool = False
+    ) -> None:
+        self.method, self.states, self.in_system, self.in_y = method, states, in_system, in_y
 
-    def make_node(self, system: Any, y: Any, m: Any, n: Any) -> Apply:
+    def make_node(self, system: Any, y: Any, m: Any, n: Any, prepared: Any) -> Apply:
         inputs = [pt.as_tensor(system), pt.as_tensor(y), *(pt.cast(size, "int64") for size in (m, n))]
-        return Apply(self, inputs, [pt.dscalar(), pt.dvector(), pt.dmatrix()])
+        return Apply(self, [*inputs, pt.as_tensor(prepared)], [pt.dscalar(), pt.dvector(), pt.dmatrix()])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
-        system, y, m, n = inputs
+        system, y, m, n, _ = inputs
         likelihood = self.method(y[:, : int(m)], int(n))
-        value, outputs[1][0] = likelihood.value_and_gradient(system)
+        both = (
+            likelihood.value_and_gradient(system)
+            if self.in_system
+            else (likelihood.value(system), np.empty(0))
+        )
+        value, outputs[1][0] = both
         outputs[0][0], outputs[2][0] = np.asarray(value), np.zeros(y.shape if self.in_y else (0, 0))
         if self.in_y:
             outputs[2][0][:, : int(m)] = likelihood.data_gradient(system)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[True] * 3, [True] * 3, [False] * 3, [False] * 3]
+        return [[True] * 3] * 2 + [[False] * 3] * 3
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        sizes = [DisconnectedType()(), DisconnectedType()()]
+        others = [DisconnectedType()() for _ in inputs[2:]]
         if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
             why = "kalman_loglik has first derivatives only."
-            return [*(grad_not_implemented(self, i, inputs[i], why) for i in (0, 1)), *sizes]
-        y_gradient = KalmanLoglik(self.method, self.states, in_y=True)(*inputs)[2]
-        return [cotangents[0] * outputs[1], cotangents[0] * y_gradient, *sizes]
+            return [*(grad_not_implemented(self, i, inputs[i], why) for i in (0, 1)), *others]
+        gradient = outputs[1] if self.in_system else KalmanLoglik(self.method, self.states)(*inputs)[1]
+        y_gradient = KalmanLoglik(self.method, self.states, in_y=True)(*inputs[:-1], np.empty(0))[2]
+        return [cotangents[0] * gradient, cotangents[0] * y_gradient, *others]
+
+
+@node_rewriter([KalmanLoglik])
+def _specialise(fgraph: Any, node: Apply) -> list[Any] | None:
+    """Skip a gradient that nothing reads, and digest data that cannot change.
+
+    Neither is known until the graph is compiled.
+    """
+    op, (system, y, m, n, digest) = node.op, node.inputs
+    wanted = op.in_y or bool(fgraph.clients[node.outputs[1]])
+    if all(isinstance(leaf, Constant) for leaf in graph_inputs([y, m])):
+        y, m = rewrite_graph([y, m], (), topo_unconditional_constant_folding, clone=True)
+        if isinstance(y, Constant) and isinstance(m, Constant) and not op.in_y:
+            digest = op.method.digest(y.data, int(m.data))
+    return KalmanLoglik(op.method, op.states, wanted, op.in_y)(system, y, m, n, digest)
+
+
+# After equal nodes are merged, and before any is changed to work in place.
+optdb.register(
+    "bayests_kalman",
+    dfs_rewriter(_specialise, ignore_newtrees=True),
+    "fast_run",
+    position=49.2,
+    overwrite_existing=True,
+)
 
 
 @register_funcify_and_cache_key(KalmanLoglik)
 def _numba_kalman_loglik(op: KalmanLoglik, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
     symbol = op.method.kernel(op.states).__qualname__
-    kernel, in_y = types.ExternalFunction(symbol, native.SIGNATURE), op.in_y
+    kernel, in_system, in_y = types.ExternalFunction(symbol, native.SIGNATURE), op.in_system, op.in_y
 
     @numba_njit
     def run(
-        system: np.ndarray, y: np.ndarray, gradient: np.ndarray, y_gradient: np.ndarray, request: np.ndarray
+        system: np.ndarray,
+        y: np.ndarray,
+        digest: np.ndarray,
+        gradient: np.ndarray,
+        y_gradient: np.ndarray,
+        m: int,
+        n: int,
     ) -> Any:
-        request[3], request[4] = y.ctypes.data, y_gradient.ctypes.data if in_y else 0
+        y_wanted = np.intp(y_gradient.ctypes.data) if in_y else 0
+        request = np.array(
+            (len(y), m, n, np.intp(y.ctypes.data), y_wanted, 0, np.intp(digest.ctypes.data), len(digest))
+        )
         value = kernel(
-            np.intp(system.ctypes.data), np.intp(gradient.ctypes.data), np.intp(request.ctypes.data)
+            np.intp(system.ctypes.data),
+            np.intp(gradient.ctypes.data) if in_system else 0,
+            np.intp(request.ctypes.data),
         )
         # Returning the arrays keeps numba from freeing them while the kernel holds only their addresses.
-        return value, system, y, request
+        return value, system, y, digest, request
 
     @numba_njit
-    def kalman_loglik(system: np.ndarray, y: np.ndarray, m: np.ndarray, n: np.ndarray) -> Any:
-        gradient, y_gradient = np.empty(len(system)), np.zeros(y.shape if in_y else (0, 0))
-        request = np.array([len(y), m.item(), n.item(), 0, 0, 0])
-        value = run(np.ascontiguousarray(system), np.ascontiguousarray(y), gradient, y_gradient, request)[0]
-        return np.asarray(value), gradient, y_gradient
+    def kalman_loglik(
+        system: np.ndarray, y: np.ndarray, m: np.ndarray, n: np.ndarray, digest: np.ndarray
+    ) -> Any:
+        gradient, y_gradient = (
+            np.empty(len(system) if in_system else 0),
+            np.zeros(y.shape if in_y else (0, 0)),
+        )
+        inputs = np.ascontiguousarray(system), np.ascontiguousarray(y), np.ascontiguousarray(digest)
+        return np.asarray(run(*inputs, gradient, y_gradient, m.item(), n.item())[0]), gradient, y_gradient
 
-    return kalman_loglik, f"{symbol}_{op.in_y}"
+    return kalman_loglik, f"{symbol}_{in_system}_{in_y}"
 
 
 def _refuse_jax(op: KalmanLoglik, **_: Any) -> None:
@@ -141,7 +194,7 @@ def system_loglik(
         [y.astype("float64"), pt.full((y.shape[0], native.padded_width(m) - m), np.nan)], 1
     )
     packed = pt.concatenate([pt.as_tensor(part).astype("float64").ravel() for part in (*parts, *extras)])
-    return KalmanLoglik(method, states)(packed, padded, m, n)[0]
+    return KalmanLoglik(method, states)(packed, padded, m, n, np.empty(0))[0]
 
 
 def kalman_loglik(

@@ -87,7 +87,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
             at, cells_bar = starts(m, n), np.empty((len(cells), LANES))
             measured = np.zeros(at.state_intercept)
             collapse.measurement_gradient(
-                eye, m, cells, centred, collapsed, smoothed, spreads, measured, cells_bar
+                eye, m, cells, centred, collapsed, smoothed, spreads, measured, cells_bar, system[:0]
             )
             for k in range(at.design, at.state_intercept):
                 gradient[k] += measured[k]

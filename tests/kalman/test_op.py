@@ -7,7 +7,9 @@ from oracles import dense_loglik, random_system, simulate, slope
 from scipy import stats
 
 import bayests as bt
+from bayests.kalman.op import KalmanLoglik
 
+UNCOMPILED = pytensor.compile.Mode("py", "fast_run")
 pytestmark = pytest.mark.filterwarnings("error:Numba will use object mode")
 
 
@@ -49,6 +51,39 @@ def test_gradient_in_the_data_on_the_fast_path(case):
     gradient = pt.grad(bt.kalman_loglik(pt.as_tensor(y) + shift * np.arange(5), **matrices), shift)
     expected = slope(lambda x: dense_loglik(s, x), y, np.arange(5), 1e-5)
     assert gradient.eval({shift: 0.0}, mode="FAST_COMPILE") == pytest.approx(expected, rel=1e-7)
+
+
+def only_filter(function):
+    (node,) = (node for node in function.maker.fgraph.apply_nodes if isinstance(node.op, KalmanLoglik))
+    return node
+
+
+def test_constant_data_are_digested_and_an_unused_gradient_is_skipped(case):
+    s, matrices, _ = case
+    y, level = simulate(np.random.default_rng(0), s, 100), pt.dscalar()
+    loglik = bt.kalman_loglik(y, **matrices | {"obs_intercept": s.obs_intercept + level})
+    alone, both = (pytensor.function([level], out) for out in (loglik, [loglik, pt.grad(loglik, level)]))
+    assert only_filter(both).inputs[-1].data.size
+    assert not only_filter(alone).op.in_system
+    expected = slope(lambda x: dense_loglik(s._replace(obs_intercept=x), y), s.obs_intercept, 1, 1e-4)
+    assert both(0.0) == pytest.approx([dense_loglik(s, y), expected], rel=1e-8)
+    assert alone(0.0) == both(0.0)[0]
+
+
+def test_data_that_can_change_are_read_afresh(case):
+    s, matrices, _ = case
+    first, second = (simulate(np.random.default_rng(seed), s, 100) for seed in (0, 1))
+    y = pytensor.shared(first)
+    function = pytensor.function([], bt.kalman_loglik(y, **matrices))
+    y.set_value(second)
+    assert function() == pytest.approx(dense_loglik(s, second), rel=1e-10)
+
+
+def test_a_built_model_is_digested():
+    model = bt.Vasicek(1)
+    params = {"kappa": [0.3], "theta": [0.03], "sigma": [0.01], "lam": [-0.2], "noise": 5e-4}
+    panel = model.simulate(params, dates=80, maturities=[1, 5], dt=1 / 12, seed=0)
+    assert only_filter(model.build(panel).compile_logp(mode=UNCOMPILED).f).inputs[-1].data.size
 
 
 def test_masked_cells_are_missing(case):

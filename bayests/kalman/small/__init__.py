@@ -18,11 +18,13 @@ from bayests.kalman.small.functions import (
     product,
     row_count,
     total,
+    upper,
     where_negative,
     where_present,
     wide_zeros,
     zeros,
 )
+from bayests.kalman.small.lanes import lag_1, lag_2, lag_4, last_lane, lead_1, lead_2, lead_4
 from bayests.kalman.small.memory import read, read_lanes, read_spaced, write, write_lanes
 from bayests.kalman.small.operators import LANES, Small
 
@@ -34,7 +36,14 @@ __all__ = [
     "identity",
     "inverse_root",
     "keep_loops_rolled",
+    "lag_1",
+    "lag_2",
+    "lag_4",
     "lane_sum",
+    "last_lane",
+    "lead_1",
+    "lead_2",
+    "lead_4",
     "mirrored",
     "ones_row",
     "presence",
@@ -44,6 +53,7 @@ __all__ = [
     "read_spaced",
     "row_count",
     "total",
+    "upper",
     "where_negative",
     "where_present",
     "wide_zeros",

@@ -1,5 +1,6 @@
 """Constructors, reductions, selections and a factorisation."""
 
+import operator
 from functools import partial, reduce
 from typing import Any
 
@@ -35,7 +36,7 @@ def identity(context: Any, size: Any) -> Any:
 
 @intrinsic
 def zeros(context: Any, like: Any) -> Any:
-    return like(like), lambda *_: filled(like, 0.0)
+    return like.dense(like), lambda *_: filled(like, 0.0)
 
 
 @intrinsic
@@ -132,7 +133,7 @@ def diagonal(context: Any, matrix: Any) -> Any:
 
 @intrinsic
 def as_diagonal(context: Any, column: Any) -> Any:
-    out = SmallType(column.rows, column.rows)
+    out = SmallType(column.rows, column.rows).blank_where(operator.ne)
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         rows = enumerate(unpack(builder, column, args[0]))
@@ -150,7 +151,13 @@ def mirrored(context: Any, matrix: Any) -> Any:
         cells, at = unpack(builder, matrix, args[0]), range(matrix.rows)
         return pack(builder, matrix, [[cells[max(i, j)][min(i, j)] for j in at] for i in at])
 
-    return matrix(matrix), lower
+    return matrix.dense(matrix), lower
+
+
+@intrinsic
+def upper(context: Any, matrix: Any) -> Any:
+    """The same matrix, with a promise that it is upper triangular."""
+    return matrix.blank_where(operator.gt)(matrix), lambda context, builder, signature, args: args[0]
 
 
 @intrinsic
@@ -158,7 +165,7 @@ def inverse_root(context: Any, matrix: Any) -> Any:
     """For positive definite S: unit lower triangular U and a column d, with inv(S) = U' diag(d) U."""
     n = matrix.rows
     column = SmallType(n, 1)
-    out = types.Tuple([matrix, column])
+    out = types.Tuple([matrix.blank_where(operator.lt), column])
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         s = unpack(builder, matrix, args[0])

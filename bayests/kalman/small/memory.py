@@ -24,7 +24,7 @@ def read(context: Any, array: Any, row: Any, like: Any) -> Any:
         addresses = _addresses(context, builder, like, array, args)
         return pack(builder, like, [[builder.load(address, align=8) for address in addresses]])
 
-    return like(array, types.intp, like), lower
+    return like.dense(array, types.intp, like), lower
 
 
 @intrinsic
@@ -52,21 +52,25 @@ def read_spaced(context: Any, array: Any, row: Any, step: Any, like: Any) -> Any
     return like(array, types.intp, types.intp, like), lower
 
 
-def _whole(context: Any, builder: ir.IRBuilder, kind: SmallType, array: Any, args: Any) -> ir.Value:
-    """The address of a wide value's memory, as one long vector."""
-    vector = ir.VectorType(DOUBLE, kind.rows * kind.cols * LANES)
-    return builder.bitcast(_addresses(context, builder, kind, array, args)[0], vector.as_pointer())
+def _columns(context: Any, builder: ir.IRBuilder, kind: SmallType, array: Any, args: Any) -> list[ir.Value]:
+    """For each column of a wide value, the address of its memory as one long vector."""
+    vector = ir.VectorType(DOUBLE, kind.rows * LANES).as_pointer()
+    return [
+        builder.bitcast(at, vector) for at in _addresses(context, builder, kind, array, args)[:: kind.rows]
+    ]
 
 
 @intrinsic
 def read_lanes(context: Any, array: Any, row: Any, like: Any) -> Any:
-    """The narrow values in LANES successive rows, one to a lane."""
-    out, size = SmallType(like.rows, like.cols, wide=True), like.rows * like.cols
+    """Successive rows of the array, one to a lane: LANES of them for each column of `like`."""
+    out, n = SmallType(like.rows, like.cols, wide=True), like.rows
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        memory = builder.load(_whole(context, builder, out, array, args), align=8)
-        cells = [shuffle(builder, memory, list(range(k, size * LANES, size))) for k in range(size)]
-        return pack(builder, out, [cells])
+        columns = [builder.load(at, align=8) for at in _columns(context, builder, out, array, args)]
+        picks = [list(range(i, n * LANES, n)) for i in range(n)]
+        return pack(
+            builder, out, [[shuffle(builder, column, lanes) for column in columns] for lanes in picks]
+        )
 
     return out(array, types.intp, like), lower
 
@@ -74,16 +78,17 @@ def read_lanes(context: Any, array: Any, row: Any, like: Any) -> Any:
 @intrinsic
 def write_lanes(context: Any, array: Any, row: Any, value: Any) -> Any:
     """The inverse of `read_lanes`."""
+    by_lane = [i * LANES + lane for lane in range(LANES) for i in range(value.rows)]
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        cells = [cell for row in unpack(builder, value, args[2]) for cell in row]
-        size, joined = len(cells), cells
-        while len(joined) > 1:
-            both = ir.VectorType(INDEX, 2 * joined[0].type.count)(list(range(2 * joined[0].type.count)))
-            pairs = zip(joined[::2], [*joined[1::2], joined[-1]], strict=False)
-            joined = [builder.shuffle_vector(*pair, both) for pair in pairs]
-        by_lane = [k * LANES + lane for lane in range(LANES) for k in range(size)]
-        builder.store(shuffle(builder, joined[0], by_lane), _whole(context, builder, value, array, args), 8)
+        rows = unpack(builder, value, args[2])
+        for j, address in enumerate(_columns(context, builder, value, array, args)):
+            joined = [row[j] for row in rows]
+            while len(joined) > 1:
+                both = ir.VectorType(INDEX, 2 * joined[0].type.count)(list(range(2 * joined[0].type.count)))
+                pairs = zip(joined[::2], [*joined[1::2], joined[-1]], strict=False)
+                joined = [builder.shuffle_vector(*pair, both) for pair in pairs]
+            builder.store(shuffle(builder, joined[0], by_lane), address, align=8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, value), lower

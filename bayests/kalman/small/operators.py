@@ -1,7 +1,8 @@
 """The type, and its operators."""
 
+import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial, reduce
 from typing import Any
 
@@ -14,16 +15,32 @@ LANES = 8
 
 Small = Any  # how kernels annotate these values; only numba sees the real type
 _Cells = list[list[ir.Value]]
+_Place = tuple[int, int]
 DOUBLE = ir.DoubleType()
 _WIDE = ir.VectorType(DOUBLE, LANES)
 INDEX = ir.IntType(32)
-_FUSE = ("contract",)
+_FUSE = ("contract", "nsz")  # the second lets x + 0 be x
 
 
 class SmallType(types.Type):
-    def __init__(self, rows: int, cols: int, wide: bool = False) -> None:
-        self.rows, self.cols, self.wide = rows, cols, wide
-        super().__init__(f"Small{rows}x{cols}{'wide' if wide else ''}")
+    """`blanks` are cells known to be zero. `@` skips them, which the compiler may not: 0 * NaN is NaN."""
+
+    def __init__(self, rows: int, cols: int, wide: bool = False, blanks: Iterable[_Place] = ()) -> None:
+        self.rows, self.cols, self.wide, self.blanks = rows, cols, wide, frozenset(blanks)
+        pattern = sum(1 << (i * cols + j) for i, j in self.blanks)
+        super().__init__(f"Small{rows}x{cols}{'wide' if wide else ''}_{pattern:x}")
+
+    def blank_where(self, test: Callable[[int, int], bool]) -> "SmallType":
+        places = itertools.product(range(self.rows), range(self.cols))
+        return SmallType(self.rows, self.cols, self.wide, (place for place in places if test(*place)))
+
+    @property
+    def dense(self) -> "SmallType":
+        return SmallType(self.rows, self.cols, self.wide)
+
+    @property
+    def transposed(self) -> "SmallType":
+        return SmallType(self.cols, self.rows, self.wide, ((j, i) for i, j in self.blanks))
 
     @property
     def cell(self) -> ir.Type:
@@ -136,10 +153,14 @@ def _lower_matmul(context: Any, builder: ir.IRBuilder, signature: Any, args: Any
     out = signature.return_type
     a, b = (unpack(builder, *pair, out.wide) for pair in zip(signature.args, args, strict=True))
 
-    def dot(row: list[ir.Value], column: tuple[ir.Value, ...]) -> ir.Value:
-        return reduce(partial(add, builder), map(partial(multiply, builder), row, column))
+    left, right = (kind.blanks for kind in signature.args)
 
-    return pack(builder, out, [[dot(row, column) for column in zip(*b, strict=True)] for row in a])
+    def dot(i: int, j: int) -> ir.Value:
+        inner = (k for k in range(len(b)) if (i, k) not in left and (k, j) not in right)
+        terms = [multiply(builder, a[i][k], b[k][j]) for k in inner]
+        return reduce(partial(add, builder), terms or [out.cell(None)])
+
+    return pack(builder, out, [[dot(i, j) for j in range(out.cols)] for i in range(out.rows)])
 
 
 @infer_getattr
@@ -147,13 +168,13 @@ class _SmallAttributes(AttributeTemplate):
     key = SmallType
 
     def resolve_T(self, kind: SmallType) -> SmallType:
-        return SmallType(kind.cols, kind.rows, kind.wide)
+        return kind.transposed
 
 
 @lower_getattr(SmallType, "T")
 def _lower_transpose(context: Any, builder: ir.IRBuilder, kind: SmallType, value: ir.Value) -> ir.Value:
     columns = [list(column) for column in zip(*unpack(builder, kind, value), strict=True)]
-    return pack(builder, SmallType(kind.cols, kind.rows, kind.wide), columns)
+    return pack(builder, kind.transposed, columns)
 
 
 def filled(out: SmallType, number: float) -> ir.Value:

@@ -1,0 +1,107 @@
+"""The recursion and its reverse once the gain is constant, for LANES dates at a time.
+
+Names are those of `recursion`. A date waits for the one before only through x <- A x + b. Adding to each
+b those 1, 2 and 4 dates away, times that power of A, leaves a block waiting only for the block before.
+Each pass is two loops, since one would be too long a chain for the processor to overlap with the next.
+"""
+
+import numpy as np
+
+from bayests.kalman.small import (
+    LANES,
+    Small,
+    lag_1,
+    lag_2,
+    lag_4,
+    lane_sum,
+    last_lane,
+    lead_1,
+    lead_2,
+    lead_4,
+    mirrored,
+    read,
+    read_lanes,
+    total,
+    wide_zeros,
+    write,
+    write_lanes,
+)
+from bayests.kalman.system import inner
+
+
+@inner
+def _powers(A: Small) -> tuple[Small, Small, Small, Small]:
+    """To the 1, 2, 4 and LANES."""
+    second = A @ A
+    fourth = second @ second
+    return A, second, fourth, fourth @ fourth
+
+
+@inner
+def forward(
+    u: Small,
+    F: Small,
+    R: Small,
+    U: Small,
+    d: Small,
+    K: Small,
+    L: Small,
+    x: Small,
+    projections: np.ndarray,
+    means: np.ndarray,
+    scores: np.ndarray,
+    squares: np.ndarray,
+) -> tuple[Small, float]:
+    """Fill the last three arrays, and return the next x and the sum of `squares`.
+
+    `scores` is written a wide column at a time, as only `reverse` reads it.
+    """
+    A, A2, A4, A8 = _powers(F @ L)
+    FK, J, summed, wide = F @ K, (U @ R).T, wide_zeros(0.0), wide_zeros(x)
+    last_one = last_two = last_four = last = lead_1(wide, x)
+    for t in range(0, len(means), LANES):
+        one = u + FK @ read_lanes(projections, t, x)
+        two = one + A @ lag_1(last_one, one)
+        four = two + A2 @ lag_2(last_two, two)
+        following = four + A8 @ last + A4 @ lag_4(last_four, four)
+        write(scores, t, lag_1(last, following))  # until the next loop replaces it
+        last_one, last_two, last_four, last = one, two, four, following
+    for t in range(0, len(means), LANES):
+        seen, predicted = read_lanes(projections, t, x), read(scores, t, wide)
+        v = seen - R @ predicted
+        whitened = U @ v
+        square = (d * whitened).T @ whitened
+        write_lanes(means, t, predicted + K @ v)
+        write(scores, t, J @ (d * whitened))
+        write(squares, t, square)
+        summed += square
+    return last_lane(last), total(summed)
+
+
+@inner
+def reverse(
+    F: Small, L: Small, P: Small, x_bar: Small, scores: np.ndarray, means: np.ndarray
+) -> tuple[Small, Small, Small, Small, Small]:
+    """The sums of what `recursion.reverse` works out for one date. Smooths `means`, and spoils `scores`."""
+    A, A2, A4, A8 = _powers((F @ L).T)
+    PF, entering, wide = P @ F.T, x_bar, wide_zeros(x_bar)
+    last_one = last_two = last_four = last = lag_1(entering, wide)
+    for t in range(len(means) - LANES, -1, -LANES):
+        one = read(scores, t, wide)
+        two = one + A @ lead_1(one, last_one)
+        four = two + A2 @ lead_2(two, last_two)
+        predicted_bar = four + A8 @ last + A4 @ lead_4(four, last_four)
+        write(scores, t, lead_1(predicted_bar, last))
+        last_one, last_two, last_four, last = one, two, four, predicted_bar
+    x_bar, u_bar = last_lane(lead_1(wide, last)), wide
+    F_bar = squares = wide_zeros(F)
+    for t in range(0, len(means), LANES):
+        next_bar = read(scores, t, wide)
+        updated = read_lanes(means, t, x_bar)
+        write_lanes(means, t, updated + PF @ next_bar)
+        u_bar += next_bar
+        F_bar += next_bar @ updated.T
+        squares = mirrored(squares + next_bar @ next_bar.T)
+    next_squares = lane_sum(squares)
+    x_squares = next_squares - A @ next_squares @ A.T + x_bar @ x_bar.T - entering @ entering.T
+    return x_bar, lane_sum(u_bar), lane_sum(F_bar), mirrored(x_squares), mirrored(F.T @ next_squares @ F)

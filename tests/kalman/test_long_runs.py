@@ -1,0 +1,90 @@
+"""Panels long enough to be digested, and for the gain to settle."""
+
+import numpy as np
+import pytest
+from oracles import complex_step, random_system, simulate, textbook_loglik
+from systems import AWKWARD, assert_gradient, awkward_case
+
+from bayests.kalman.likelihood import Likelihood
+from bayests.kalman.native import Request
+from bayests.kalman.system import pack, unpack
+
+
+def digested(y, n):
+    likelihood = Likelihood(y, n)
+    assert likelihood.request[Request.DIGEST_SIZE]
+    return likelihood
+
+
+def gradient_by_date(y, n, packed):
+    likelihood = Likelihood(y, n)
+    likelihood.request = likelihood._by_date
+    return likelihood.value_and_gradient(packed)[1]
+
+
+@pytest.mark.parametrize("name", [name for name in AWKWARD if name != "small noise"])
+def test_awkward_systems(name):
+    s, y = awkward_case(name, 0, dates=205)
+    likelihood = digested(y, 3)
+    assert likelihood.value(pack(s)) == pytest.approx(textbook_loglik(pack(s), y, 3), rel=1e-9)
+    assert_gradient(likelihood, pack(s), y, 3)
+
+
+def test_one_series_with_far_less_noise():
+    """The slope in that noise is a near total cancellation, so it is judged by the slope in its log."""
+    s, y = awkward_case("small noise", 0, dates=205)
+    gradient = digested(y, 3).value_and_gradient(pack(s))[1]
+    expected = np.array(
+        [complex_step(lambda x: textbook_loglik(x, y, 3), pack(s), row) for row in np.eye(len(gradient))[:45]]
+    )
+    assert gradient[:36] == pytest.approx(expected[:36], rel=1e-6)
+    assert gradient[36:45] * s.noise_sd == pytest.approx(expected[36:] * s.noise_sd, abs=1e-6)
+
+
+@pytest.mark.parametrize(("m", "n", "dates"), [(1, 1, 64), (8, 1, 95), (1, 2, 96), (17, 2, 97), (4, 5, 400)])
+def test_other_sizes(m, n, dates):
+    rng = np.random.default_rng(m + n)
+    s = random_system(rng, m, n)
+    y = simulate(rng, s, dates)
+    assert digested(y, n).value(pack(s)) == pytest.approx(textbook_loglik(pack(s), y, n), rel=1e-11)
+    assert_gradient(digested(y, n), pack(s), y, n)
+
+
+@pytest.mark.parametrize("slope", [0, 2e-5])
+def test_long_runs_among_short_and_empty_ones(slope):
+    s, y = awkward_case("plain", 0, dates=520)
+    y[:3, 0] = y[70:170, 2:] = y[170:250] = y[260, 4] = y[-64:, 8] = np.nan
+    s = s._replace(variance_slope=np.full(3, slope), floor=np.full(3, float(slope > 0)))
+    likelihood = digested(y, 3)
+    assert likelihood.value(pack(s)) == pytest.approx(textbook_loglik(pack(s), y, 3), rel=1e-11)
+    assert_gradient(likelihood, pack(s), y, 3, parts=9 if slope else 8)
+
+
+def test_copied_constant_and_smoothed_series():
+    """Their covariance is singular, so the stand-ins cannot come from its Cholesky factor."""
+    s, y = awkward_case("plain", 0, dates=130)
+    y[:, 1], y[:, 3], y[:, 5] = y[:, 0], 0.0, (y[:, 4] + y[:, 6]) / 2
+    assert digested(y, 3).value(pack(s)) == pytest.approx(textbook_loglik(pack(s), y, 3), rel=1e-11)
+    assert_gradient(digested(y, 3), pack(s), y, 3)
+
+
+@pytest.mark.parametrize("noise", [1e-3, 1e-5, 3e-7])
+def test_moments_keep_the_digits_of_small_noise(noise):
+    """Yields vary by up to 1e5 times the noise, so plain sums of squares would keep few digits of it."""
+    rng = np.random.default_rng(4)
+    s = random_system(rng, 12, 3, dt=1 / 252)._replace(noise_sd=np.full(12, noise))
+    y = simulate(rng, s, 2000)
+    likelihood = digested(y, 3)
+    value, gradient = likelihood.value_and_gradient(pack(s))
+    assert value == pytest.approx(likelihood.filter(pack(s)).loglik.sum(), rel=1e-12)
+    expected = unpack(gradient_by_date(y, 3, pack(s)), 12, 3)
+    for found, part in zip(unpack(gradient, 12, 3)[:8], expected, strict=False):
+        assert found == pytest.approx(part, abs=1e-6 * np.abs(part).max())
+
+
+def test_every_date_of_a_settled_filter():
+    s, y = awkward_case("plain", 0, dates=203)
+    fast, general = (Likelihood(y, 3, general=general) for general in (False, True))
+    for found, expected in zip(fast.filter(pack(s)), general.filter(pack(s)), strict=True):
+        assert found == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
+    assert fast.data_gradient(pack(s)) == pytest.approx(general.data_gradient(pack(s)), rel=1e-7)
