@@ -131,7 +131,7 @@ def statsmodels(s, y, tolerances=(0, 1e-19)):
     exact = variant()()
     options = itertools.product(tolerances, (False, True), (False, True))
     variants = [variant(t, filter_collapsed=c, filter_univariate=u) for t, c, u in options]
-    return min(filter(works, variants), key=lambda run: seconds(run, 0.02))
+    return min(filter(works, variants), key=lambda run: seconds(run, 0.05))
 
 
 PEERS = {
@@ -143,14 +143,23 @@ PEERS = {
 }
 
 
-def seconds(run, budget=0.3):
-    """The fastest of at least three calls."""
+def seconds(run, budget=0.1):
+    """The median of as many calls as fit in the budget."""
     times, end = [], time.perf_counter() + budget
-    while len(times) < 3 or time.perf_counter() < end:
+    while not times or time.perf_counter() < end:
         began = time.perf_counter()
         run()
         times.append(time.perf_counter() - began)
-    return min(times)
+    return np.median(times)
+
+
+def in_turns(runs, rounds=7):
+    """Times by run and round. A machine's speed drifts, so only times from one round are compared."""
+    for run in runs.values():
+        run()
+    return dict(
+        zip(runs, np.transpose([list(map(seconds, runs.values())) for _ in range(rounds)]), strict=True)
+    )
 
 
 def quadratic(dates, m):
@@ -166,34 +175,35 @@ def quadratic(dates, m):
 def rows(dates, m, n, pattern):
     """No peer has a filter for CIR or quadratic models, so ours are set against their Gaussian one."""
     s, y = problem(dates, m, n, SHAPES[dates, m], pattern)
-    runs, theirs = {pattern: ours(s, y)}, []
+    runs = {pattern: ours(s, y)}
     value = runs[pattern]()
-    for name, prepare in PEERS.items():
-        peer = prepare(s, y)
-        if peer and not np.isclose(peer(), value, rtol=1e-4):
+    peers = {name: peer for name, prepare in PEERS.items() if (peer := prepare(s, y))}
+    for name, peer in peers.items():
+        if not np.isclose(peer(), value, rtol=1e-6):
             raise SystemExit(f"{name} gives {peer()} and bayests {value} on {dates} x {m}, {n}, {pattern}")
-        theirs.append(peer and seconds(peer))
     if pattern == "complete":
         runs["CIR"] = partial(runs[pattern], s._replace(variance_slope=np.full(n, 1e-6), floor=np.ones(n)))
         runs |= {"quadratic": quadratic(dates, m)} if n == 3 else {}
-    for label, run in runs.items():
-        mine = seconds(run, 1.0)
-        ratios = (f"{time / mine:.{0 if time > 10 * mine else 1}f}" if time else "-" for time in theirs)
-        yield f"{dates} x {m}", str(n), label, f"{1e3 * mine:.3f}", *ratios
+    times = in_turns(runs | peers)
+    for label in runs:
+        ratios = {name: np.median(times[name] / times[label]) for name in peers}
+        cells = {name: f"{ratio:.{0 if ratio > 10 else 1}f}" for name, ratio in ratios.items()}
+        milliseconds = f"{1e3 * np.median(times[label]):.3f}"
+        yield f"{dates} x {m}", str(n), label, milliseconds, *(cells.get(name, "-") for name in PEERS)
 
 
 def growth():
     """Time and peak memory at ten times the dates, over those at one time."""
-    measures = []
+    runs, peaks = {}, []
     for dates in (2587, 25870):
-        run = ours(*problem(dates, 30, 3, 1 / 252, "complete"))
-        run()
+        runs[dates] = ours(*problem(dates, 30, 3, 1 / 252, "complete"))
+        runs[dates]()
         tracemalloc.start()
-        run()
-        peak = tracemalloc.get_traced_memory()[1]
+        runs[dates]()
+        peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        measures.append((seconds(run), peak))
-    return np.divide(measures[1], measures[0])
+    short, long = in_turns(runs).values()
+    return np.median(long / short), peaks[1] / peaks[0]
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """One model on one real panel, start to finish, against statsmodels and pymc-extras. Run by `make bench`.
 
 The model is vasicek3, and the panel is the ECB's monthly one, found under BAYESTS_DATA. The peers get
-textbook formulas, and must agree with us on the log-likelihood.
+textbook formulas, and must agree with us on the log-likelihood, or on its gradient.
 docs/performance.md lists the advantages that they are given.
 """
 
 import sys
 import time
 import warnings
+from functools import partial
 
 import arviz as az
 import numpy as np
@@ -15,26 +16,31 @@ import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 from pymc_extras.statespace.filters.kalman_filter import ConvergentFilter
+from pytensor.compile import Mode
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from whole_fit import ECB
 
 import bayests as bt
 from bayests.models.starts import Starts
 
-PATIENCE = 180  # seconds for each peer
-TUNE = 150
+PATIENCE = 180  # seconds for statsmodels
 POSITIVE = ("kappa", "sigma", "noise")
 
 
 def matrices(xp, p, panel):
+    """With the states measured from their means.
+
+    ConvergentFilter's gradient is wrong if one input is computed from another, as a state intercept would be
+    from the initial mean.
+    """
     kappa, sigma, t = p["kappa"], p["sigma"], panel.maturities[:, None]
     B, kept, spread = -xp.expm1(-kappa * t) / kappa, xp.exp(-kappa * panel.dt), sigma**2 / (2 * kappa)
     longest = p["theta"] - sigma * p["lam"] / kappa - sigma**2 / (2 * kappa**2)
     return {
-        "obs_intercept": ((longest * (t - B) + sigma**2 * B**2 / (4 * kappa)) / t).sum(1),
+        "obs_intercept": ((longest * (t - B) + p["theta"] * B + sigma**2 * B**2 / (4 * kappa)) / t).sum(1),
         "design": B / t,
         "obs_cov": p["noise"] ** 2 * np.eye(len(t)),
-        "state_intercept": (1 - kept) * p["theta"],
+        "state_intercept": np.zeros(3),
         "transition": xp.diag(kept),
         "state_cov": xp.diag(spread * (1 - kept**2)),
     }, xp.diag(spread)
@@ -61,7 +67,7 @@ class Peer(MLEModel):
         parts, spread = matrices(np, p, self.panel)
         for name, part in parts.items():
             self[name] = part
-        self.ssm.initialize_known(p["theta"], spread)
+        self.ssm.initialize_known(np.zeros(3), spread)
 
 
 def timed(function, *args, **options):
@@ -84,13 +90,25 @@ def statsmodels_search(fit):
     return spent, hits
 
 
-def extras_model(fit):
+def extras_loglik(y, spread, s):
+    inputs = (
+        y, np.zeros(3), spread, s["state_intercept"], s["obs_intercept"], s["transition"], s["design"],
+        np.eye(3), s["obs_cov"], s["state_cov"],
+    )  # fmt: skip
+    return ConvergentFilter(cov_jitter=0.0).build_graph(*map(pt.as_tensor, inputs))[-1].sum()
+
+
+def our_loglik(y, spread, s):
+    others = {name: part for name, part in s.items() if name != "obs_cov"}
+    noise = pt.sqrt(s["obs_cov"].diagonal())
+    return bt.kalman_loglik(y, noise_sd=noise, initial_mean=0.0, initial_cov=spread, **others)
+
+
+def textbook_model(fit, draws, loglik):
     """With our priors, in the same coordinates as `Peer`, and whitened by our own posterior's covariance.
 
     That is the mass matrix that a perfect warm-up would find. Left to adapt one, nutpie does no better.
     """
-    peer = Peer(fit)
-    draws = np.array([peer.position(vector) for vector in fit._draws(4000)])
     with pm.Model() as model:
         x = draws.mean(0) + np.linalg.cholesky(np.cov(draws.T)) @ pm.Flat("whitened", shape=draws.shape[1])
         pm.Deterministic("x", x)
@@ -104,40 +122,50 @@ def extras_model(fit):
         ]
         p = {"kappa": pt.exp(kappa), "theta": theta * np.eye(3)[0], "sigma": pt.exp(sigma), "lam": lam}
         s, spread = matrices(pt, p | {"noise": pt.exp(noise)}, fit.panel)
-        outputs = ConvergentFilter(cov_jitter=0.0).build_graph(
-            pt.as_tensor(np.array(fit.panel.values)), p["theta"], spread, s["state_intercept"],
-            s["obs_intercept"], s["transition"], s["design"], pt.eye(3), s["obs_cov"], s["state_cov"],
-        )  # fmt: skip
-        pm.Potential("density", outputs[-1].sum() + sum(prior.sum() for prior in priors))
-    return model, draws
+        data = loglik(np.array(fit.panel.values), spread, s)
+        pm.Potential("density", data + sum(prior.sum() for prior in priors))
+    return model
 
 
-def extras_run(compiled, ours):
-    """Effective draws a second, as far as it gets in the time allowed. Its warm-up is not counted."""
-    began = time.perf_counter()
-    sampler = nutpie.sample(compiled, chains=2, tune=TUNE, seed=1, progress_bar=False, blocking=False)
-    try:
-        trace = sampler.wait(timeout=PATIENCE)
-    except TimeoutError:
-        trace = sampler.abort()
-    seconds = time.perf_counter() - began
-    draws, steps = trace["posterior"].to_dataset()[["x"]].dropna("draw"), trace["sample_stats"]["n_steps"]
-    if draws.sizes["draw"] < 50:
-        most = 2 * (TUNE + 50)
-        print(f"pymc-extras: under {most} draws in {seconds:.0f} s, warm-up included. So, at best:")
-        return most / seconds
-    counted = steps.isel(draw=slice(draws.sizes["draw"]))
-    sampling = seconds * float(counted.sum() / (steps.sum() + trace["warmup_sample_stats"]["n_steps"].sum()))
-    ess, apart = (
-        float(az.ess(draws)["x"].min()),
-        abs(draws["x"].mean(["chain", "draw"]) - ours.mean(0)) / ours.std(0),
-    )
-    print(
-        f"pymc-extras: {ess:.0f} effective of {counted.size} draws in {sampling:.0f} s, after "
-        f"{seconds - sampling:.0f} s of warm-up; {float(counted.mean()):.0f} steps a draw, "
-        f"R-hat {float(az.rhat(draws)['x'].max()):.3f}, means within {float(apart.max()):.2f} sd of ours."
-    )
-    return ess / sampling
+def check_gradients(models):
+    """A wrong gradient only slows NUTS down, so it would flatter us unnoticed."""
+    point = {"whitened": np.random.default_rng(0).normal(size=11)}
+    theirs, ours = (model.compile_dlogp(mode=Mode("py", "fast_compile"))(point) for model in models)
+    np.testing.assert_allclose(theirs, ours, atol=0.02)
+
+
+def nutpie_rates(name, model, ours):
+    """Effective draws a second, bulk and tail, by the better of two adaptations. Warm-up is not counted."""
+    compiled, compiling = timed(nutpie.compile_pymc_model, model, jitter_rvs=set())
+    print(f"{name}: {compiling:.0f} s to load or compile.", flush=True)
+    rates = []
+    for adaptation in ("diag", "low_rank"):
+        trace, seconds = timed(
+            nutpie.sample, compiled, chains=4, seed=1, progress_bar=False, adaptation=adaptation
+        )
+        draws, stats = trace["posterior"].to_dataset()[["x"]], trace["sample_stats"]
+        steps = float(stats["n_steps"].sum())
+        seconds *= steps / (steps + float(trace["warmup_sample_stats"]["n_steps"].sum()))
+        ess = np.array([az.ess(draws, method=method)["x"].min() for method in ("bulk", "tail")])
+        apart = abs(draws["x"].mean(["chain", "draw"]) - ours.mean(0)) / ours.std(0)
+        rhat, divergences = float(az.rhat(draws)["x"].max()), int(stats["diverging"].sum())
+        print(
+            f"{name}, {adaptation}: {ess[0]:.0f} effective draws in {seconds:.2f} s, "
+            f"{steps / stats['n_steps'].size:.0f} steps a draw, {divergences} divergences, "
+            f"R-hat {rhat:.3f}, means within {float(apart.max()):.2f} sd of ours.",
+            flush=True,
+        )
+        rates.append(ess / seconds)
+    return np.max(rates, axis=0)
+
+
+def our_job(panel):
+    """The fit, and the median seconds for its search and for the rest."""
+    run = partial(timed, bt.fit, bt.Vasicek(3), panel, seed=1, progress=False)
+    fit, first = run()
+    search, whole = np.median([(run(method="mle")[1], run()[1]) for _ in range(7)], axis=0)
+    print(f"bayests: {first - whole:.0f} s to load or compile.")
+    return fit, search, whole - search
 
 
 if __name__ == "__main__":
@@ -145,23 +173,22 @@ if __name__ == "__main__":
         print(f"Skipped the whole jobs: {ECB} is absent. Set BAYESTS_DATA.")
         sys.exit()
     warnings.simplefilter("ignore")
-    model = bt.Vasicek(3)
     panel = bt.read_yields(ECB).select(freq="monthly", maturities=[1, 2, 3, 5, 7, 10, 15, 20, 30])
-    options = {"seed": 1, "progress": False}
-    _, first = timed(bt.fit, model, panel, **options)
-    search = min(timed(bt.fit, model, panel, method="mle", **options)[1] for _ in range(3))
-    fit, whole = min((timed(bt.fit, model, panel, **options) for _ in range(3)), key=lambda run: run[1])
-    hits, ess = fit.mle.optima["found"].iloc[0], fit.summary()["ess_bulk"].min()
-    rate = ess / (whole - search)
+    fit, search, sampling = our_job(panel)
+    hits, ess = fit.mle.optima["found"].iloc[0], fit.summary()[["ess_bulk", "ess_tail"]].min().to_numpy()
     print(f"bayests: {hits} arrivals at the best optimum in {search:.2f} s.")
     spent, arrivals = statsmodels_search(fit)
     ratio = spent / max(arrivals, 1) / (search / hits)
     print(f"statsmodels: {arrivals} in {spent:.1f} s, which is {ratio:.0f} times as long for each.")
-    print(f"bayests: {ess:.0f} effective draws in {whole - search:.2f} s, {rate:.0f} a second.")
-    print(f"bayests: {first - whole:.0f} s to load or compile.", flush=True)
+    print(f"bayests: {ess[0]:.0f} effective draws in {sampling:.2f} s.", flush=True)
 
-    peer, draws = extras_model(fit)
-    compiled, compiling = timed(nutpie.compile_pymc_model, peer, jitter_rvs=set())
-    print(f"pymc-extras: {compiling:.0f} s to load or compile.", flush=True)
-    theirs = extras_run(compiled, draws)
-    print(f"pymc-extras: {theirs:.1f} a second, {rate / theirs:.0f} times fewer.")
+    draws = np.array(list(map(Peer(fit).position, fit._draws(4000))))
+    models = {"pymc-extras": extras_loglik, "kalman_loglik in its place": our_loglik}
+    models = {name: textbook_model(fit, draws, loglik) for name, loglik in models.items()}
+    check_gradients(models.values())
+    rates = {name: nutpie_rates(name, model, draws) for name, model in models.items()}
+    print("\n| Effective draws a second | Bulk | Tail | Over pymc-extras |\n|---|---|---|---|")
+    for name, rate in (rates | {"bayests.fit": ess / sampling}).items():
+        print(
+            "| {} | {:.0f} | {:.0f} | {:.0f} and {:.0f} |".format(name, *rate, *rate / rates["pymc-extras"])
+        )
