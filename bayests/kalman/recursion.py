@@ -35,6 +35,8 @@ _SETTLED = 1e-12
 # and the filter has forgotten where the run began. A covariance that happens to start at its limit does
 # not move, but its derivatives do.
 _FORGOTTEN = 1e-6
+# While no variance shrinks by more than this, subtracting keeps 12 digits and is faster than Joseph's form.
+_MILD_UPDATE = 1e-4
 # Determinants are multiplied until they fall below this, since a logarithm costs half as much as a date.
 _LEAST_PRODUCT = 1e-100
 
@@ -89,10 +91,11 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
         while t < end:
             RW = R @ W
             U, d = inverse_root(RW @ R.T + eye)
-            UR = U @ R
-            J, K = UR.T @ as_diagonal(d), (U @ RW).T @ as_diagonal(d) @ U
+            UR, URW = U @ R, U @ RW
+            J, KU = UR.T @ as_diagonal(d), URW.T @ as_diagonal(d)
+            K = KU @ U
             L = eye - K @ R
-            P = mirrored(L @ W @ L.T + K @ K.T)
+            P = mirrored(W - KU @ URW if product(d) > _MILD_UPDATE else L @ W @ L.T + K @ K.T)
             stretch_starts[stretches], determinants[stretches] = t, product(d)
             write(gains, 3 * stretches, L)
             write(gains, 3 * stretches + 1, P)
@@ -121,7 +124,7 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
                 x = u + F @ updated
                 t += 1
 
-            before, W = W, mirrored(F @ P @ F.T + Q + as_diagonal(slope * previous))
+            before, W = W, mirrored(F @ P @ F.T + (Q + as_diagonal(slope * previous)))
             if gaussian and end - t >= LANES:
                 memory = F @ L @ memory
                 frozen = (end - t) % LANES == 0 and _has_settled(before, W, memory)
@@ -146,21 +149,19 @@ def reverse(
 
     spreads = np.empty((collapsed.runs, n * n))
     x_bar = u_bar = slope_bar = previous_bar = zeros(column)
+    # To save halving and doubling at each date, the adjoints of W, Q and the slope are kept doubled.
     W_bar = F_bar = Q_bar = spread = zeros(eye)
     run = collapsed.runs - 1
     for stretch in range(stretches - 1, -1, -1):
         start, stop = stretch_starts[stretch], stretch_starts[stretch + 1]
         L, P = read(gains, 3 * stretch, eye), mirrored(read(gains, 3 * stretch + 1, eye))
-        Q_bar = mirrored(Q_bar + W_bar)
-        carried = W_bar @ F
-        F_bar += 2.0 * (carried @ P)
-        P_bar = mirrored(F.T @ carried)
-
+        information = read(gains, 3 * stretch + 2, eye)
         if stop - start > 1:
-            x_bar, u_more, F_more, x_squares, updated_squares = settled.reverse(
+            x_bar, u_more, F_more, x_squares, shifts = settled.reverse(
                 F, L, P, x_bar, scores[start:stop], means[start:stop]
             )
-            u_bar, F_bar = u_bar + u_more, F_bar + F_more
+            u_bar, F_bar, count = u_bar + u_more, F_bar + F_more, float(stop - start)
+            direct, spread = x_squares - count * information, spread + count * P - shifts
         else:
             updated, after_floor = read(means, start, column), read(kept, start, column)
             u_bar += x_bar
@@ -168,18 +169,18 @@ def reverse(
             updated_bar = F.T @ x_bar
             if not gaussian:
                 slope_bar += diagonal(W_bar) * after_floor
-                updated_bar += diagonal(W_bar) * slope + previous_bar
+                updated_bar += diagonal(W_bar) * (0.5 * slope) + previous_bar
                 previous_bar = where_negative(floored * updated, falls_back * updated_bar, 0.0)
                 updated_bar = where_negative(floored * updated, 0.0, updated_bar)
-            score, passed = read(scores, start, column), L.T @ updated_bar
+            score, passed, shift = read(scores, start, column), L.T @ updated_bar, P @ updated_bar
             x_bar = score + passed
-            write(means, start, updated + P @ updated_bar)
-            x_squares = mirrored(score @ x_bar.T + passed @ score.T)
-            updated_squares = mirrored(updated_bar @ updated_bar.T)
+            write(means, start, updated + shift)
+            direct, spread = score @ x_bar.T - information + passed @ score.T, spread + P - shift @ shift.T
 
-        count = float(stop - start)
-        W_bar = mirrored(0.5 * (x_squares - count * read(gains, 3 * stretch + 2, eye)) + L.T @ P_bar @ L)
-        spread = mirrored(spread + count * P + P @ (2.0 * P_bar - updated_squares) @ P)
+        FP, FL = F @ P, F @ L
+        carried = W_bar @ FP
+        Q_bar, F_bar, spread = mirrored(Q_bar + W_bar), F_bar + carried, mirrored(spread + FP.T @ carried)
+        W_bar = mirrored(direct + FL.T @ (W_bar @ FL))
         if start == collapsed.run_starts[run]:
             write(spreads, run, spread)
             spread = zeros(eye)
@@ -187,10 +188,10 @@ def reverse(
 
     write(gradient, at.state_intercept, u_bar)
     write(gradient, at.transition, F_bar)
-    write(gradient, at.state_cov, Q_bar)
+    write(gradient, at.state_cov, 0.5 * Q_bar)
     write(gradient, at.initial_mean, x_bar + previous_bar)
-    write(gradient, at.initial_cov, W_bar)
-    write(gradient, at.variance_slope, slope_bar)
+    write(gradient, at.initial_cov, 0.5 * W_bar)
+    write(gradient, at.variance_slope, 0.5 * slope_bar)
     return means, spreads
 
 

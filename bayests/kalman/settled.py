@@ -104,4 +104,4 @@ def reverse(
         squares = mirrored(squares + next_bar @ next_bar.T)
     next_squares = lane_sum(squares)
     x_squares = next_squares - A @ next_squares @ A.T + x_bar @ x_bar.T - entering @ entering.T
-    return x_bar, lane_sum(u_bar), lane_sum(F_bar), mirrored(x_squares), mirrored(F.T @ next_squares @ F)
+    return x_bar, lane_sum(u_bar), lane_sum(F_bar), mirrored(x_squares), mirrored(PF @ next_squares @ PF.T)
