@@ -134,14 +134,18 @@ def check_gradients(models):
     np.testing.assert_allclose(theirs, ours, atol=0.02)
 
 
+def compiled(name, model):
+    result, seconds = timed(nutpie.compile_pymc_model, model, jitter_rvs=set())
+    print(f"{name}: {seconds:.0f} s to load or compile.", flush=True)
+    return result
+
+
 def nutpie_rates(name, model, ours):
     """Effective draws a second, bulk and tail, by the better of two adaptations. Warm-up is not counted."""
-    compiled, compiling = timed(nutpie.compile_pymc_model, model, jitter_rvs=set())
-    print(f"{name}: {compiling:.0f} s to load or compile.", flush=True)
     rates = []
     for adaptation in ("diag", "low_rank"):
         trace, seconds = timed(
-            nutpie.sample, compiled, chains=4, seed=1, progress_bar=False, adaptation=adaptation
+            nutpie.sample, model, chains=4, seed=1, progress_bar=False, adaptation=adaptation
         )
         draws, stats = trace["posterior"].to_dataset()[["x"]], trace["sample_stats"]
         steps = float(stats["n_steps"].sum())
@@ -159,13 +163,10 @@ def nutpie_rates(name, model, ours):
     return np.max(rates, axis=0)
 
 
-def our_job(panel):
-    """The fit, and the median seconds for its search and for the rest."""
+def our_seconds(panel):
+    """For the search and for the rest of a fit, in several tries."""
     run = partial(timed, bt.fit, bt.Vasicek(3), panel, seed=1, progress=False)
-    fit, first = run()
-    search, whole = np.median([(run(method="mle")[1], run()[1]) for _ in range(7)], axis=0)
-    print(f"bayests: {first - whole:.0f} s to load or compile.")
-    return fit, search, whole - search
+    return np.diff([(0, run(method="mle")[1], run()[1]) for _ in range(5)])
 
 
 if __name__ == "__main__":
@@ -174,19 +175,26 @@ if __name__ == "__main__":
         sys.exit()
     warnings.simplefilter("ignore")
     panel = bt.read_yields(ECB).select(freq="monthly", maturities=[1, 2, 3, 5, 7, 10, 15, 20, 30])
-    fit, search, sampling = our_job(panel)
-    hits, ess = fit.mle.optima["found"].iloc[0], fit.summary()[["ess_bulk", "ess_tail"]].min().to_numpy()
+    fit = bt.fit(bt.Vasicek(3), panel, seed=1, progress=False)
+    hits, search = fit.mle.optima["found"].iloc[0], np.median(our_seconds(panel)[:, 0])
     print(f"bayests: {hits} arrivals at the best optimum in {search:.2f} s.")
     spent, arrivals = statsmodels_search(fit)
     ratio = spent / max(arrivals, 1) / (search / hits)
-    print(f"statsmodels: {arrivals} in {spent:.1f} s, which is {ratio:.0f} times as long for each.")
-    print(f"bayests: {ess[0]:.0f} effective draws in {sampling:.2f} s.", flush=True)
+    print(
+        f"statsmodels: {arrivals} in {spent:.1f} s, which is {ratio:.0f} times as long for each.", flush=True
+    )
 
     draws = np.array(list(map(Peer(fit).position, fit._draws(4000))))
     models = {"pymc-extras": extras_loglik, "kalman_loglik in its place": our_loglik}
     models = {name: textbook_model(fit, draws, loglik) for name, loglik in models.items()}
     check_gradients(models.values())
+    models = {name: compiled(name, model) for name, model in models.items()}
+    # Ours is timed on both sides of theirs, since the machine's speed drifts.
+    before = our_seconds(panel)
     rates = {name: nutpie_rates(name, model, draws) for name, model in models.items()}
+    sampling = np.median([before[:, 1], our_seconds(panel)[:, 1]])
+    ess = fit.summary()[["ess_bulk", "ess_tail"]].min().to_numpy()
+    print(f"bayests: {ess[0]:.0f} effective draws in {sampling:.2f} s.")
     print("\n| Effective draws a second | Bulk | Tail | Over pymc-extras |\n|---|---|---|---|")
     for name, rate in (rates | {"bayests.fit": ess / sampling}).items():
         print(

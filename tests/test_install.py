@@ -64,5 +64,5 @@ def test_the_cache_survives_a_race_a_read_only_install_and_an_upgrade(tmp_path):
     assert [outcome(process)[0] for process in [start(), start()]] == pytest.approx([EXPECTED] * 2)
     assert outcome(start()) == (pytest.approx(EXPECTED), False)
     source = tmp_path / "bayests/kalman/recursion.py"
-    source.write_text(source.read_text().replace("half_logdet = ", "half_logdet = 1 + "))
+    source.write_text(source.read_text().replace("loglik = 0.5", "loglik = 3 + 0.5"))
     assert outcome(start()) == (pytest.approx(EXPECTED + 3), True)

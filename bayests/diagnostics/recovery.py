@@ -26,8 +26,7 @@ def _table(fit: Fit, truth: np.ndarray) -> np.ndarray:
     density, table = fit._density, fit.summary()
 
     def quantities(vectors: np.ndarray) -> np.ndarray:
-        heights = [density.likelihood.value(packed) for packed in density.space.packed(vectors)]
-        return np.column_stack([vectors[:, density.space.is_free], heights])
+        return np.column_stack([vectors[:, density.space.is_free], density.logliks(vectors)])
 
     table.loc[LOGLIK, "mle"] = fit.mle.loglik
     table["truth"] = true = quantities(truth[None])[0]

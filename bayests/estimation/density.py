@@ -1,7 +1,7 @@
 """The likelihood and posterior of one model on one panel, in unconstrained coordinates."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Density:
 
     def __reduce__(self) -> Any:
         """Kernels are reached by address, which another process cannot use."""
-        return Density, (self.space.model, self.panel)
+        return partial(Density, charted=bool(self.coordinates.charts)), (self.space.model, self.panel)
 
     def on(self, panel: Panel) -> "Density":
         """For another panel, sharing the tapes if maturities and time step are the same."""
@@ -89,6 +89,10 @@ class Density:
         """
         frame = np.eye(self.size + 1, self.size) if frame is None else frame
         return self._terms.objective([float(posterior)], self.likelihood, frame)
+
+    def logliks(self, vectors: np.ndarray) -> np.ndarray:
+        """For each row of parameters."""
+        return np.array([self.likelihood.value(packed) for packed in self.space.packed(vectors)])
 
     def filters(self, vectors: np.ndarray) -> Iterator[Filtered]:
         """For each row of parameters, the filter at every step of the grid. `panel.steps` picks the dates."""

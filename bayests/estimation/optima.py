@@ -70,8 +70,7 @@ def _is_sound(density: Density, peak: Peak) -> bool:
     """Far out on a ridge, a height can be rounding error, which a change in the last digits exposes."""
     vector = density.to_vector(peak.position)
     nudges = 1e-15 * np.random.default_rng(0).standard_normal((4, len(vector))) * density.space.is_free
-    heights = [density.likelihood.value(packed) for packed in density.space.packed(vector * (1 + nudges))]
-    return np.abs(np.subtract(heights, peak.value)).max() < SAME_VALUE
+    return np.abs(density.logliks(vector * (1 + nudges)) - peak.value).max() < SAME_VALUE
 
 
 def _climb_batch(density: Density, positions: np.ndarray) -> dict[str, np.ndarray]:

@@ -14,7 +14,7 @@ from bayests.estimation import nuts, progress
 from bayests.estimation.density import Density
 from bayests.estimation.search import Peak, search
 from bayests.estimation.warp import UNWARPED, Warp
-from bayests.graph import Objective, make_function
+from bayests.graph import Function, Objective, make_function
 from bayests.models.starts import Starts
 from bayests.models.statespace import StateSpace
 
@@ -25,7 +25,7 @@ ESS_PER_CHAIN = 100
 MAX_DIVERGENT_SHARE = 0.002
 _TARGETS = (0.9, 0.98, 0.995)
 _THINNING = (2, 8)  # of the second and third attempts
-_ATTEMPTS = 3
+_ATTEMPTS = 1 + len(_THINNING)
 _ENOUGH_DRAWS = 500
 # A retry spends about 2 ** depth gradients on a kept draw at most, so that a hopeless posterior soon says so.
 _FIRST_DEPTH, _RETRY_DEPTH = 10, 8
@@ -139,13 +139,14 @@ def sample(
         if attempt == 1 and density.coordinates.charts:
             options.append(Density(density.space.model, density.panel, charted=False))
         rows = drawn.reshape(-1, drawn.shape[-1])
-        _, current, warp, frame = max((_retuned(option, rows) for option in options), key=lambda fit: fit[0])
-        objective = current.terms(warp).objective([1.0], density.likelihood, frame)
+        retuned = (_retuned(option, rows) for option in options)
+        _, current, warp, frame, terms = max(retuned, key=lambda fit: fit[0])
+        objective = terms.objective([1.0], density.likelihood, frame)
     return vectors, stats
 
 
-def _retuned(density: Density, vectors: np.ndarray) -> tuple[float, Density, Warp, np.ndarray]:
-    """A warp and a frame for these draws, after a measure of how normal they look in them.
+def _retuned(density: Density, vectors: np.ndarray) -> tuple[float, Density, Warp, np.ndarray, Function]:
+    """A warp, a frame and their terms for these draws, after a measure of how normal they look in them.
 
     A family's charts suit data that pin the curve down. Where the priors matter more, plain coordinates do.
     """
@@ -153,10 +154,10 @@ def _retuned(density: Density, vectors: np.ndarray) -> tuple[float, Density, War
     kept = rows[np.isfinite(rows).all(1)]
     warp = Warp.learn(kept)
     straight = warp.straighten(kept)
-    frame = _frame_of(straight)
+    frame, terms = _frame_of(straight), density.terms(warp)
     # The mean log density of the draws under a normal law, less their log prior, up to a constant.
-    fit = -np.linalg.slogdet(frame[:-1])[1] - density.terms(warp)(straight[::10])[:, 0].mean()
-    return np.nan_to_num(fit, nan=-np.inf), density, warp, frame
+    fit = -np.linalg.slogdet(frame[:-1])[1] - terms(straight[::10])[:, 0].mean()
+    return np.nan_to_num(fit, nan=-np.inf), density, warp, frame, terms
 
 
 def _frame_of(rows: np.ndarray) -> np.ndarray:

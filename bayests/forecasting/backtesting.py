@@ -170,7 +170,7 @@ def backtest(
         progress: Show a progress bar, and log notices and warnings.
     """
     size = fitting.checked_density(model, panel).size
-    check_choice("method", method, ("nuts", "laplace", "mle"))
+    fitting.check_method(method)
     check_choice("volatility", volatility, VOLATILITIES)
     check_count("seed", seed, 0)
     spans = horizons.replace(",", " ").split() if isinstance(horizons, str) else horizons

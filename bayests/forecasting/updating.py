@@ -82,10 +82,6 @@ def _joined(old: Panel, new: Panel) -> Panel:
     return replace(old, dates=dates, values=frame.to_numpy(), steps=grid.steps)
 
 
-def _logliks(density: Density, vectors: np.ndarray) -> np.ndarray:
-    return np.array([density.likelihood.value(packed) for packed in density.space.packed(vectors)])
-
-
 def _pareto_k(log_weights: np.ndarray) -> float:
     try:
         with np.errstate(all="ignore"):
@@ -99,7 +95,7 @@ def _reweighted(fit: Fit, density: Density, rng: np.random.Generator) -> tuple[x
     shape, rows = fit._vectors.shape, fit._vectors.reshape(-1, fit._vectors.shape[-1])
     # Copies that an earlier update made count as one draw, or the loss from each update would be forgotten.
     distinct, which = np.unique(rows, axis=0, return_inverse=True)
-    gain = _logliks(density, distinct) - _logliks(fit._density, distinct)
+    gain = density.logliks(distinct) - fit._density.logliks(distinct)
     if not np.isfinite(gain).any():
         raise InputError("No draw of this fit can explain the new yields. Check their units, or fit again.")
     weights = softmax(gain[which])

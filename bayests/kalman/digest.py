@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests.kalman.collapse import Collapsed, aligned_zeros
+from bayests.kalman.gain import gain_of
 from bayests.kalman.small import (
     LANES,
     Small,
-    as_diagonal,
     diagonal,
-    inverse_root,
     keep_loops_rolled,
     lane_sum,
     mirrored,
@@ -121,9 +120,7 @@ def _rough_slope(eye: Small, R: Small, states: np.ndarray) -> Small:
     for t in range(0, len(states), _TILE):
         moved = read_lanes(states, t, first) - first
         squares = mirrored(squares + moved @ moved.T)
-    RW = R @ lane_sum(squares) * (len(_BLOCKS) / len(states))
-    U, d = inverse_root(RW @ R.T + eye)
-    return (U @ RW).T @ as_diagonal(d) @ U
+    return gain_of(eye, R, lane_sum(squares) * (len(_BLOCKS) / len(states))).K
 
 
 @inner
@@ -158,11 +155,8 @@ def contract(
                 left -= origin @ ones_row(_BLOCKS)
                 squares = mirrored(squares + left @ left.T)
                 for k in range(digest.stand_ins):
-                    write(
-                        sums,
-                        k * n,
-                        read(sums, k * n, wide_column) + left @ read(digest.mixes, mix, mix_row).T,
-                    )
+                    share = left @ read(digest.mixes, mix, mix_row).T
+                    write(sums, k * n, read(sums, k * n, wide_column) + share)
                     mix += len(_BLOCKS)
                 t += _TILE
             weight, residual = tiles * _TILE / digest.stand_ins, lane_sum(squares)

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -51,6 +51,11 @@ class Likelihood:
         prepared = _on_cache_line(self.digest(self._y, self.series))
         self._digests.append(prepared)  # two threads may get here at once, and each goes on with its own
         return np.r_[self._by_date[: Request.DIGEST], prepared.ctypes.data, prepared.size]
+
+    def undigested(self) -> Self:
+        """For a few calls only. A digest costs about as much as fifty of them."""
+        self.request = self._by_date
+        return self
 
     @property
     def address(self) -> int:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from bayests.kalman import collapse, native, smoother
+from bayests.kalman.gain import gain_of
 from bayests.kalman.likelihood import Likelihood
 from bayests.kalman.native import Request
 from bayests.kalman.small import (
@@ -24,18 +25,18 @@ from bayests.kalman.small import (
     as_diagonal,
     diagonal,
     identity,
-    inverse_root,
     mirrored,
     product,
     read,
     row_count,
     total,
+    upper,
     write,
     zeros,
 )
 from bayests.kalman.system import LOG_2PI, System, flat_size, inner, starts, unpack
 
-_HASH = native.source_hash("collapse", "mixture")
+_HASH = native.source_hash("collapse", "gain", "mixture")
 
 
 @inner
@@ -67,13 +68,11 @@ def _update(
             loglik -= 0.5 * (LOG_2PI + np.log(variance) + error**2 / variance)
             x += covariance * (error / variance)
             W = mirrored(W - (covariance * (1.0 / variance)) @ covariance.T)
-    RW = R @ W
-    U, d = inverse_root(RW @ R.T + eye)
-    J, K = (U @ R).T @ as_diagonal(d), (U @ RW).T @ as_diagonal(d) @ U
-    L, v = eye - K @ R, projection - R @ x
+    U, d, J, K, L, P, information = gain_of(eye, upper(R), W)
+    v = projection - R @ x
     whitened = U @ v
     loglik += 0.5 * (np.log(product(d)) - total(d * whitened * whitened))
-    return loglik, x + K @ v, mirrored(L @ W @ L.T + K @ K.T), L, J @ whitened, mirrored(J @ (U @ R))
+    return loglik, x + K @ v, P, L, J @ whitened, information
 
 
 @inner

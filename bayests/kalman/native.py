@@ -41,7 +41,7 @@ def source_hash(*names: str) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
-_LINEAR_HASH = source_hash("collapse", "digest", "recursion", "sequential", "settled")
+_LINEAR_HASH = source_hash("collapse", "digest", "gain", "recursion", "sequential", "settled")
 
 # Unrolled code grows as the cube of the number of states, and its compile time with it.
 MAX_UNROLLED_STATES = 6

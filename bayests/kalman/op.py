@@ -45,13 +45,11 @@ class KalmanLoglik(Op):
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
         system, y, m, n, _ = inputs
-        likelihood = self.method(y[:, : int(m)], int(n))
-        both = (
-            likelihood.value_and_gradient(system)
-            if self.in_system
-            else (likelihood.value(system), np.empty(0))
-        )
-        value, outputs[1][0] = both
+        likelihood = self.method(y[:, : int(m)], int(n)).undigested()
+        if self.in_system:
+            value, outputs[1][0] = likelihood.value_and_gradient(system)
+        else:
+            value, outputs[1][0] = likelihood.value(system), np.empty(0)
         outputs[0][0], outputs[2][0] = np.asarray(value), np.zeros(y.shape if self.in_y else (0, 0))
         if self.in_y:
             outputs[2][0][:, : int(m)] = likelihood.data_gradient(system)

@@ -26,7 +26,7 @@ from bayests.kalman.small import LANES, identity
 from bayests.kalman.system import flat_size, inner, starts, unpack
 
 _PARTS = ("", "_differences", "_gaps", "_general", "_recursion")
-_HASH = native.source_hash("collapse", "sequential", *(f"persistent{part}" for part in _PARTS))
+_HASH = native.source_hash("collapse", "gain", "sequential", *(f"persistent{part}" for part in _PARTS))
 _GENERAL_SYMBOL = f"bayests_persistent_any_{_HASH}"
 _call_general = types.ExternalFunction(_GENERAL_SYMBOL, native.SIGNATURE)
 

@@ -14,17 +14,17 @@ import numpy as np
 
 from bayests.kalman import persistent_gaps as gaps
 from bayests.kalman.collapse import Collapsed
+from bayests.kalman.gain import gain_of
 from bayests.kalman.persistent_differences import Differences
 from bayests.kalman.small import (
     Small,
-    as_diagonal,
     diagonal,
-    inverse_root,
     mirrored,
     product,
     read,
     row_count,
     total,
+    upper,
     write,
     zeros,
 )
@@ -96,12 +96,7 @@ def forward(
         G = span_F - decay * eye
         GP = G @ P
         W = mirrored(GP @ G.T + span_Q)
-        RW = R @ W
-        U, d = inverse_root(RW @ R.T + eye)
-        UR = U @ R
-        J, K = UR.T @ as_diagonal(d), (U @ RW).T @ as_diagonal(d) @ U
-        L, information = eye - K @ R, mirrored(J @ UR)
-        move_cov = mirrored(L @ W @ L.T + K @ K.T)
+        U, d, J, K, L, move_cov, information = gain_of(eye, upper(R), W)
         move = span_u + G @ x
         v = read(projections, t, column) - R @ move
         whitened = U @ v

@@ -1,7 +1,7 @@
 """The Kalman recursion on collapsed observations, and its reverse pass.
 
 A *stretch* is a series of dates that share one gain: a single date while the covariance moves, and the
-rest of the run once it has settled. Names follow the filter's algebra: x, W are the predicted mean and
+rest of the run once it has `settled`. Names follow the filter's algebra: x, W are the predicted mean and
 covariance, P the updated covariance, K the gain, L = I - K R, and `_bar` marks an adjoint.
 """
 
@@ -12,12 +12,12 @@ import numpy as np
 
 from bayests.kalman import settled
 from bayests.kalman.collapse import Collapsed
+from bayests.kalman.gain import gain_of
 from bayests.kalman.small import (
     LANES,
     Small,
     as_diagonal,
     diagonal,
-    inverse_root,
     mirrored,
     product,
     read,
@@ -35,8 +35,6 @@ _SETTLED = 1e-12
 # and the filter has forgotten where the run began. A covariance that happens to start at its limit does
 # not move, but its derivatives do.
 _FORGOTTEN = 1e-6
-# While no variance shrinks by more than this, subtracting keeps 12 digits and is faster than Joseph's form.
-_MILD_UPDATE = 1e-4
 # Determinants are multiplied until they fall below this, since a logarithm costs half as much as a date.
 _LEAST_PRODUCT = 1e-100
 
@@ -89,23 +87,17 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
         R, t, end = upper(read(triangles, run, eye)), run_starts[run], run_starts[run + 1]
         memory, frozen = eye, False
         while t < end:
-            RW = R @ W
-            U, d = inverse_root(RW @ R.T + eye)
-            UR, URW = U @ R, U @ RW
-            J, KU = UR.T @ as_diagonal(d), URW.T @ as_diagonal(d)
-            K = KU @ U
-            L = eye - K @ R
-            P = mirrored(W - KU @ URW if product(d) > _MILD_UPDATE else L @ W @ L.T + K @ K.T)
+            U, d, J, K, L, P, information = gain = gain_of(eye, R, W)
             stretch_starts[stretches], determinants[stretches] = t, product(d)
             write(gains, 3 * stretches, L)
             write(gains, 3 * stretches + 1, P)
-            write(gains, 3 * stretches + 2, mirrored(J @ UR))
+            write(gains, 3 * stretches + 2, information)
             stretches += 1
 
             if frozen:
                 rest = slice(t, end)
                 x, summed = settled.forward(
-                    u, F, R, U, d, K, L, x, projections[rest], means[rest], scores[rest], squares[rest]
+                    u, F, R, gain, x, projections[rest], means[rest], scores[rest], squares[rest]
                 )
                 deviance += summed - (end - t) * math.log(product(d))
                 t = end
@@ -139,7 +131,8 @@ def reverse(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write the gradient in the dynamics, and return what `collapse.measurement_gradient` needs.
 
-    The smoothed states take the place of `filtered.means`.
+    The smoothed states take the place of `filtered.means`. Where the gain is frozen, the adjoints of all its
+    dates pass through one step of the covariance.
     """
     column, n = diagonal(eye), row_count(eye)
     _, stretches, stretch_starts, gains, _, means, kept, scores, _ = filtered

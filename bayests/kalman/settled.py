@@ -7,6 +7,7 @@ Each pass is two loops, since one would be too long a chain for the processor to
 
 import numpy as np
 
+from bayests.kalman.gain import Gain
 from bayests.kalman.small import (
     LANES,
     Small,
@@ -42,10 +43,7 @@ def forward(
     u: Small,
     F: Small,
     R: Small,
-    U: Small,
-    d: Small,
-    K: Small,
-    L: Small,
+    gain: Gain,
     x: Small,
     projections: np.ndarray,
     means: np.ndarray,
@@ -56,8 +54,9 @@ def forward(
 
     `scores` is written a wide column at a time, as only `reverse` reads it.
     """
+    U, d, J, K, L, _, _ = gain
     A, A2, A4, A8 = _powers(F @ L)
-    FK, J, summed, wide = F @ K, (U @ R).T, wide_zeros(0.0), wide_zeros(x)
+    FK, summed, wide = F @ K, wide_zeros(0.0), wide_zeros(x)
     last_one = last_two = last_four = last = lead_1(wide, x)
     for t in range(0, len(means), LANES):
         one = u + FK @ read_lanes(projections, t, x)
@@ -72,7 +71,7 @@ def forward(
         whitened = U @ v
         square = (d * whitened).T @ whitened
         write_lanes(means, t, predicted + K @ v)
-        write(scores, t, J @ (d * whitened))
+        write(scores, t, J @ whitened)
         write(squares, t, square)
         summed += square
     return last_lane(last), total(summed)

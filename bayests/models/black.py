@@ -26,7 +26,7 @@ class Black(LowerBoundModel):
 
     The real world has its own `kappa_real`, `mu_real` and `coupling_real`. Prices solve the pricing equation
     on a grid, by the method of lines. The first two factors share a grid if they are coupled or correlated,
-    which makes a fit some fifty times slower.
+    which makes a fit many times slower.
 
     Args:
         factors: From 1 to 3.

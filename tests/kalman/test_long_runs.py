@@ -16,12 +16,6 @@ def digested(y, n):
     return likelihood
 
 
-def gradient_by_date(y, n, packed):
-    likelihood = Likelihood(y, n)
-    likelihood.request = likelihood._by_date
-    return likelihood.value_and_gradient(packed)[1]
-
-
 @pytest.mark.parametrize("name", [name for name in AWKWARD if name != "small noise"])
 def test_awkward_systems(name):
     s, y = awkward_case(name, 0, dates=205)
@@ -76,7 +70,7 @@ def test_moments_keep_the_digits_of_small_noise(noise):
     likelihood = digested(y, 3)
     value, gradient = likelihood.value_and_gradient(pack(s))
     assert value == pytest.approx(likelihood.filter(pack(s)).loglik.sum(), rel=1e-12)
-    expected = unpack(gradient_by_date(y, 3, pack(s)), 12, 3)
+    expected = unpack(Likelihood(y, 3).undigested().value_and_gradient(pack(s))[1], 12, 3)
     for found, part in zip(unpack(gradient, 12, 3)[:8], expected, strict=False):
         assert found == pytest.approx(part, abs=1e-6 * np.abs(part).max())
 
