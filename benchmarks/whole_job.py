@@ -8,7 +8,6 @@ docs/performance.md lists the advantages that they are given.
 import sys
 import time
 import warnings
-from functools import partial
 
 import arviz as az
 import numpy as np
@@ -21,6 +20,8 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from whole_fit import ECB
 
 import bayests as bt
+from bayests.estimation import fitting, posterior
+from bayests.estimation.optima import find_optima
 from bayests.models.starts import Starts
 
 PATIENCE = 180  # seconds for statsmodels
@@ -163,10 +164,14 @@ def nutpie_rates(name, model, ours):
     return np.max(rates, axis=0)
 
 
-def our_seconds(panel):
-    """For the search and for the rest of a fit, in several tries."""
-    run = partial(timed, bt.fit, bt.Vasicek(3), panel, seed=1, progress=False)
-    return np.diff([(0, run(method="mle")[1], run()[1]) for _ in range(5)])
+def our_posteriors(fit):
+    """Effective draws a second in several tries, from the MLE's optima to a finished result."""
+    rng, rates = np.random.default_rng(1), []
+    optima = find_optima(fit._density, rng)
+    for _ in range(5):
+        result, seconds = timed(fitting._with_posterior, fit, optima, "nuts", posterior.Settings(), rng)
+        rates.append(result.summary()[["ess_bulk", "ess_tail"]].min().to_numpy() / seconds)
+    return rates
 
 
 if __name__ == "__main__":
@@ -176,7 +181,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     panel = bt.read_yields(ECB).select(freq="monthly", maturities=[1, 2, 3, 5, 7, 10, 15, 20, 30])
     fit = bt.fit(bt.Vasicek(3), panel, seed=1, progress=False)
-    hits, search = fit.mle.optima["found"].iloc[0], np.median(our_seconds(panel)[:, 0])
+    searches = (timed(bt.fit, fit.model, panel, method="mle", seed=1, progress=False)[1] for _ in range(5))
+    hits, search = fit.mle.optima["found"].iloc[0], np.median(list(searches))
     print(f"bayests: {hits} arrivals at the best optimum in {search:.2f} s.")
     spent, arrivals = statsmodels_search(fit)
     ratio = spent / max(arrivals, 1) / (search / hits)
@@ -190,13 +196,11 @@ if __name__ == "__main__":
     check_gradients(models.values())
     models = {name: compiled(name, model) for name, model in models.items()}
     # Ours is timed on both sides of theirs, since the machine's speed drifts.
-    before = our_seconds(panel)
+    before = our_posteriors(fit)
     rates = {name: nutpie_rates(name, model, draws) for name, model in models.items()}
-    sampling = np.median([before[:, 1], our_seconds(panel)[:, 1]])
-    ess = fit.summary()[["ess_bulk", "ess_tail"]].min().to_numpy()
-    print(f"bayests: {ess[0]:.0f} effective draws in {sampling:.2f} s.")
+    rates["bayests.fit"] = np.median([*before, *our_posteriors(fit)], axis=0)
     print("\n| Effective draws a second | Bulk | Tail | Over pymc-extras |\n|---|---|---|---|")
-    for name, rate in (rates | {"bayests.fit": ess / sampling}).items():
+    for name, rate in rates.items():
         print(
             "| {} | {:.0f} | {:.0f} | {:.0f} and {:.0f} |".format(name, *rate, *rate / rates["pymc-extras"])
         )
