@@ -22,7 +22,16 @@ def warning(fit, words):
 
 
 @pytest.mark.parametrize(
-    "name", ["vasicek", "vasicek, exact", "afns", "dns", "cir", "cir and vasicek", "own"]
+    "name",
+    [
+        "vasicek",
+        "vasicek, exact",
+        "afns",
+        "dns",
+        "cir",
+        pytest.param("cir and vasicek", marks=pytest.mark.slow),
+        "own",
+    ],
 )
 def test_the_posterior_converges_around_the_truth(name):
     fit, truth = fitted(name), case(name)[1]

@@ -45,6 +45,7 @@ def test_prior_draws_keep_the_restrictions():
     assert np.isfinite(draws["prior_predictive"]["yields"]).all()
 
 
+@pytest.mark.slow
 def test_pm_sample_agrees_with_fit():
     model, _, panel = case("vasicek, no price of risk")
     with model.build(panel):
