@@ -12,11 +12,10 @@ from bayests.kalman.small import LANES
 from bayests.kalman.system import Filtered, shapes, unpack
 
 
-def _on_cache_line(array: np.ndarray) -> np.ndarray:
-    memory = np.empty(array.size + LANES)
-    copy = memory[-memory.ctypes.data // 8 % LANES :][: array.size].reshape(array.shape)
-    copy[:] = array
-    return copy
+def _nans_on_cache_line(*shape: int) -> np.ndarray:
+    size = math.prod(shape)
+    memory = np.full(size + LANES, np.nan)
+    return memory[-memory.ctypes.data // 8 % LANES :][:size].reshape(shape)
 
 
 class Likelihood:
@@ -38,8 +37,8 @@ class Likelihood:
     def __init__(self, y: np.ndarray, states: int, *, general: bool = False) -> None:
         self.dates, self.series = y.shape
         self.states = states
-        padding = np.full((self.dates, native.padded_width(self.series) - self.series), np.nan)
-        self._y = _on_cache_line(np.hstack([y, padding]))
+        self._y = _nans_on_cache_line(self.dates, native.padded_width(self.series))
+        self._y[:, : self.series] = y
         self._kernel = self.kernel(None if general else states)
         self._size = sum(map(math.prod, shapes(self.series, states)))
         self._by_date = np.array([self.dates, self.series, states, self._y.ctypes.data, 0, 0, 0, 0], np.int64)
@@ -48,7 +47,9 @@ class Likelihood:
     @cached_property
     def request(self) -> np.ndarray:
         """For the value and the gradient in the system."""
-        prepared = _on_cache_line(self.digest(self._y, self.series))
+        unaligned = self.digest(self._y, self.series)
+        prepared = _nans_on_cache_line(unaligned.size)
+        prepared[:] = unaligned
         self._digests.append(prepared)  # two threads may get here at once, and each goes on with its own
         return np.r_[self._by_date[: Request.DIGEST], prepared.ctypes.data, prepared.size]
 
