@@ -108,7 +108,7 @@ def our_loglik(y, spread, s):
 def textbook_model(fit, draws, loglik):
     """With our priors, in the same coordinates as `Peer`, and whitened by our own posterior's covariance.
 
-    That is the mass matrix that a perfect warm-up would find. Left to adapt one, nutpie does no better.
+    That is the mass matrix that a perfect warm-up would find.
     """
     with pm.Model() as model:
         x = draws.mean(0) + np.linalg.cholesky(np.cov(draws.T)) @ pm.Flat("whitened", shape=draws.shape[1])
