@@ -19,12 +19,14 @@ from bayests.kalman.small import (
     ones_row,
     presence,
     read,
+    read_columns,
     read_spaced,
     row_count,
     total,
     where_present,
     wide_zeros,
     write,
+    write_columns,
 )
 from bayests.kalman.system import LOG_2PI, inner, starts
 
@@ -53,7 +55,7 @@ class Collapsed(NamedTuple):
     runs: int
     run_starts: np.ndarray  # ends with the number of dates
     triangles: np.ndarray  # R of each run
-    projections: np.ndarray
+    projections: np.ndarray  # `by_date`
     outside: np.ndarray  # each date's log density, less the part that involves the state
 
 
@@ -74,6 +76,15 @@ def aligned_zeros(rows: int) -> np.ndarray:
     memory = np.zeros((rows + 1) * LANES)
     start = -np.intp(memory.ctypes.data) // 8 % LANES
     return memory[start : start + rows * LANES].reshape((rows, LANES))
+
+
+@inner
+def by_date(rows: int, dates: int) -> np.ndarray:
+    """Room for a column a date, and a few spare. Blocks count from the last date, so it ends a cache line."""
+    width = (dates + LANES - 1) // LANES * LANES
+    memory = np.empty(rows * width + LANES)
+    start = -(np.intp(memory.ctypes.data) // 8 + dates) % LANES
+    return memory[start : start + rows * width].reshape((rows, width))
 
 
 @inner
@@ -182,7 +193,7 @@ def _project(
         if changes:
             break
         projection = lane_sum(overlaps)
-        write(out.projections, start, projection.T)
+        write_columns(out.projections, start, projection)
         # Subtracting squared lengths instead would lose the digits that the noise is measured in.
         squares = wide_row
         for c in range(chunks):
@@ -201,7 +212,7 @@ def collapse(eye: Small, cells: np.ndarray, scaled: Scaled) -> Collapsed:
     chunks = len(intercept)
     dates = len(cells) // chunks
     run_starts, triangles = np.empty(dates + 1, np.intp), np.empty((dates, n * n))
-    out = Collapsed(0, run_starts, triangles, np.empty((dates, n)), np.empty(dates))
+    out = Collapsed(0, run_starts, triangles, by_date(n, dates), np.empty(dates))
     basis, whitened, pattern = (
         aligned_zeros(chunks * n),
         aligned_zeros(chunks * len(_BLOCK)),
@@ -258,8 +269,8 @@ def measurement_gradient(
         design = read(scaled.design, c * n, wide_column)
         unscaled = read(scaled.unscaled, c * n, wide_column)
         count, intercept_bar, noise_bar, design_bar = wide, wide, wide, wide_column
-        for t in range(len(smoothed)):
-            y, x = read(cells, t * chunks + c, wide), read(smoothed, t, column)
+        for t in range(run_starts[collapsed.runs]):
+            y, x = read(cells, t * chunks + c, wide), read_columns(smoothed, t, column)
             error = where_present(y, y - intercept - unscaled.T @ x)
             weight = weights[t] if len(weights) else 1.0
             weighted = weight * error

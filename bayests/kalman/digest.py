@@ -5,7 +5,7 @@ that they replace. Every such date is a *mix* of them, with shares that add up t
 are collapsed and differentiated, and a date costs one multiply-add for each factor and stand-in, each way.
 
 A digest is rows of LANES numbers: one with the counts of runs and of rows of cells, one for each run with
-its count of tiles, the cells, and the mixes by tile, stand-in and date.
+its count of tiles, the cells, and the mixes by tile, stand-in and date. A run's tiles are its last dates.
 """
 
 import itertools
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayests.kalman.collapse import Collapsed, aligned_zeros
+from bayests.kalman.collapse import Collapsed, aligned_zeros, by_date
 from bayests.kalman.gain import gain_of
 from bayests.kalman.small import (
     LANES,
@@ -24,11 +24,11 @@ from bayests.kalman.small import (
     mirrored,
     ones_row,
     read,
-    read_lanes,
+    read_columns,
     row_count,
     wide_zeros,
     write,
-    write_lanes,
+    write_columns,
 )
 from bayests.kalman.system import inner
 
@@ -64,12 +64,12 @@ def prepare(y: np.ndarray, m: int) -> np.ndarray:
         return np.empty(0)
     cells, mixes = [], []
     for (start, stop), count in zip(itertools.pairwise(edges), tiles, strict=True):
-        rest = start + count * _TILE
+        tiled = stop - count * _TILE
+        cells.append(y[start:tiled])
         if count:
-            rows, mix = _stand_ins(y[start:rest], m + 1)
+            rows, mix = _stand_ins(y[tiled:stop], m + 1)
             cells.append(rows)
             mixes.append(mix.reshape(count, _TILE, m + 1).swapaxes(1, 2))
-        cells.append(y[rest:stop])
     head = np.zeros((1 + len(tiles), LANES))
     head[0, :2], head[1:, 0] = (len(tiles), sum(part.size for part in cells) // LANES), tiles
     return np.concatenate([part.ravel() for part in (head, *cells, *mixes)])
@@ -92,35 +92,35 @@ def expand(eye: Small, digest: Digest, short: Collapsed, dates: int) -> Collapse
         return short
     keep_loops_rolled()
     column, mix_row = diagonal(eye), wide_zeros(ones_row(_BLOCKS))
-    run_starts, projections = np.empty(short.runs + 1, np.intp), np.empty((dates, row_count(eye)))
+    run_starts, projections = np.empty(short.runs + 1, np.intp), by_date(row_count(eye), dates)
     t = mix = 0
     for run in range(short.runs):
-        run_starts[run], row, tiles = t, short.run_starts[run], int(digest.tiles[run, 0])
-        rest = row + digest.stand_ins if tiles else row
+        run_starts[run], end, tiles = t, short.run_starts[run + 1], int(digest.tiles[run, 0])
+        row = end - digest.stand_ins if tiles else end
+        for k in range(short.run_starts[run], row):
+            write_columns(projections, t, read_columns(short.projections, k, column))
+            t += 1
         for _ in range(tiles):
             tile = wide_zeros(column @ mix_row)
-            for k in range(row, rest):
-                tile += read(short.projections, k, column) @ read(digest.mixes, mix, mix_row)
+            for k in range(row, end):
+                tile += read_columns(short.projections, k, column) @ read(digest.mixes, mix, mix_row)
                 mix += len(_BLOCKS)
-            write_lanes(projections, t, tile)
+            write_columns(projections, t, tile)
             t += _TILE
-        for k in range(row, rest):
+        for k in range(row, end):
             short.outside[k] *= tiles * _TILE / digest.stand_ins
-        for k in range(rest, short.run_starts[run + 1]):
-            write(projections, t, read(short.projections, k, column))
-            t += 1
     run_starts[short.runs] = dates
     return Collapsed(short.runs, run_starts, short.triangles, projections, short.outside)
 
 
 @inner
-def _rough_slope(eye: Small, R: Small, states: np.ndarray) -> Small:
+def _rough_slope(eye: Small, R: Small, states: np.ndarray, start: int, stop: int) -> Small:
     """About the regression of the states on their projections, from one block of dates in each tile."""
-    first, squares = read(states, 0, diagonal(eye)), wide_zeros(eye)
-    for t in range(0, len(states), _TILE):
-        moved = read_lanes(states, t, first) - first
+    first, squares = read_columns(states, start, diagonal(eye)), wide_zeros(eye)
+    for t in range(start, stop, _TILE):
+        moved = read_columns(states, t, wide_zeros(first)) - first
         squares = mirrored(squares + moved @ moved.T)
-    return gain_of(eye, R, lane_sum(squares) * (len(_BLOCKS) / len(states))).K
+    return gain_of(eye, R, lane_sum(squares) * (len(_BLOCKS) / (stop - start))).K
 
 
 @inner
@@ -141,17 +141,20 @@ def contract(
     keep_loops_rolled()
     n, column, mix_row = row_count(eye), diagonal(eye), wide_zeros(ones_row(_BLOCKS))
     wide_column, tile = wide_zeros(column), column @ mix_row
-    states, weights = np.empty((len(short.outside), n)), np.ones(len(short.outside))
+    states, weights = by_date(n, len(short.outside)), np.ones(len(short.outside))
     mix = 0
     for run in range(short.runs):
         t, row, tiles = full.run_starts[run], short.run_starts[run], int(digest.tiles[run, 0])
+        while t < full.run_starts[run + 1] - tiles * _TILE:
+            write_columns(states, row, read_columns(smoothed, t, column))
+            t, row = t + 1, row + 1
         if tiles:
             # The residual is a difference of squares. To keep its digits, first take off most of the fit.
-            K = _rough_slope(eye, read(short.triangles, run, eye), smoothed[t : t + tiles * _TILE])
-            origin = read(smoothed, t, column) - K @ read(full.projections, t, column)
+            K = _rough_slope(eye, read(short.triangles, run, eye), smoothed, t, t + tiles * _TILE)
+            origin = read_columns(smoothed, t, column) - K @ read_columns(full.projections, t, column)
             sums, squares = aligned_zeros(digest.stand_ins * n), wide_zeros(eye)
             for _ in range(tiles):
-                left = read_lanes(smoothed, t, tile) - K @ read_lanes(full.projections, t, tile)
+                left = read_columns(smoothed, t, tile) - K @ read_columns(full.projections, t, tile)
                 left -= origin @ ones_row(_BLOCKS)
                 squares = mirrored(squares + left @ left.T)
                 for k in range(digest.stand_ins):
@@ -163,10 +166,8 @@ def contract(
             for k in range(digest.stand_ins):
                 fitted = lane_sum(read(sums, k * n, wide_column)) * (1.0 / weight)
                 residual -= weight * (fitted @ fitted.T)
-                write(states, row, origin + K @ read(short.projections, row, column) + fitted)
+                write_columns(states, row, origin + K @ read_columns(short.projections, row, column) + fitted)
                 weights[row] = weight
                 row += 1
             write(spreads, run, read(spreads, run, eye) + residual)
-        for k in range(short.run_starts[run + 1] - row):
-            write(states, row + k, read(smoothed, t + k, column))
     return states, weights

@@ -28,10 +28,12 @@ from bayests.kalman.small import (
     mirrored,
     product,
     read,
+    read_columns,
     row_count,
     total,
     upper,
     write,
+    write_columns,
     zeros,
 )
 from bayests.kalman.system import LOG_2PI, System, flat_size, inner, starts, unpack
@@ -164,7 +166,7 @@ def _filter(
         run += int(t >= collapsed.run_starts[run + 1]) - int(t < collapsed.run_starts[run])
         if visit >= dates:
             x, W = read(predicted, 2 * t, column), read(predicted, 2 * t + 1, eye)
-        R, projection = read(collapsed.triangles, run, eye), read(collapsed.projections, t, column)
+        R, projection = read(collapsed.triangles, run, eye), read_columns(collapsed.projections, t, column)
         chance = system[extras] if t else 0.0
         calm = _update(x, W, system, at, y[t], sharp, R, projection, before_calm)
         jump = _update(x, W + added, system, at, y[t], sharp, R, projection, before_jump) if chance else calm
@@ -194,7 +196,7 @@ def _filter(
             gradient[extras] += jump_weight / chance - (1.0 - jump_weight) / (1.0 - chance)
         jump_bar = share * mean_bar + apart_bar
         centre = calm[1] + jump_weight * apart + calm[2] @ (mean_bar - jump_bar) + jump[2] @ jump_bar
-        write(smoothed, t, centre)
+        write_columns(smoothed, t, centre)
         x_bar, W_bar, spread = zeros(column), zeros(eye), read(spreads, run, eye)
         for jumped in range(2 if chance else 1):
             _, updated, branch_P, L, score, G = jump if jumped else calm
@@ -247,7 +249,7 @@ def _unrolled(states: int) -> Callable[[int, int, int], float]:
         record = native.vector_at(request[Request.RECORD.value], dates * (1 + n + n * n))
         scaled = collapse.scale(system, m, n)
         collapsed = collapse.collapse(eye, cells, scaled)
-        smoothed, spreads = np.empty((dates, n)), np.zeros((collapsed.runs, n * n))
+        smoothed, spreads = collapse.by_date(n, dates), np.zeros((collapsed.runs, n * n))
         loglik = _filter(eye, system, m, y, collapsed, record, gradient, smoothed, spreads)
         if not math.isfinite(loglik):
             gradient[:] = 0.0

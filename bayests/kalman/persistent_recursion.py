@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests.kalman import persistent_gaps as gaps
-from bayests.kalman.collapse import Collapsed
+from bayests.kalman.collapse import Collapsed, by_date
 from bayests.kalman.gain import gain_of
 from bayests.kalman.persistent_differences import Differences
 from bayests.kalman.small import (
@@ -22,10 +22,12 @@ from bayests.kalman.small import (
     mirrored,
     product,
     read,
+    read_columns,
     row_count,
     total,
     upper,
     write,
+    write_columns,
     zeros,
 )
 from bayests.kalman.system import inner, starts
@@ -98,7 +100,7 @@ def forward(
         W = mirrored(GP @ G.T + span_Q)
         U, d, J, K, L, move_cov, information = gain_of(eye, upper(R), W)
         move = span_u + G @ x
-        v = read(projections, t, column) - R @ move
+        v = read_columns(projections, t, column) - R @ move
         whitened = U @ v
         move, score = move + K @ v, J @ whitened
         density = outside[t] - counts[t] * log_renewal - 0.5 * total(d * whitened * whitened)
@@ -169,7 +171,7 @@ def reverse(
     series, r_held, N_cross, N_held, work = bar
 
     dates = len(rows)
-    smoothed, spreads, decays_bar = np.empty((dates, n)), np.empty((runs, n * n)), np.empty(dates)
+    smoothed, spreads, decays_bar = by_date(n, dates), np.empty((runs, n * n)), np.empty(dates)
     r = u_bar = zeros(column)
     N = F_bar = Q_bar = spread = zeros(eye)
     run, event, count, top = runs - 1, len(events), 0, len(links)
@@ -222,7 +224,7 @@ def reverse(
 
         R, move_cov = read(triangles, run, eye), mirrored(move_cov) * stretch**2
         decays_bar[t] = decay_bar - total(mirrored(R.T @ R) * move_cov) * decay * stretch**2
-        write(smoothed, t, move * stretch)
+        write_columns(smoothed, t, move * stretch)
         spread = mirrored(spread + move_cov)
         if t == run_starts[run]:
             write(spreads, run, spread)

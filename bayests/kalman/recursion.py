@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests.kalman import settled
-from bayests.kalman.collapse import Collapsed
+from bayests.kalman.collapse import Collapsed, by_date
 from bayests.kalman.gain import gain_of
 from bayests.kalman.small import (
     LANES,
@@ -21,11 +21,13 @@ from bayests.kalman.small import (
     mirrored,
     product,
     read,
+    read_columns,
     row_count,
     total,
     upper,
     where_negative,
     write,
+    write_columns,
     zeros,
 )
 from bayests.kalman.system import Floor, System, inner
@@ -70,7 +72,7 @@ def _has_settled(before: Small, W: Small, memory: Small) -> bool:
 def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) -> Trace:
     column, n = diagonal(eye), row_count(eye)
     runs, run_starts, triangles, projections, _ = collapsed
-    dates = len(projections)
+    dates = run_starts[runs]
     u, F = read(system, at.state_intercept, column), read(system, at.transition, eye)
     Q, W = read(system, at.state_cov, eye), read(system, at.initial_cov, eye)
     Q, W = 0.5 * (Q + Q.T), 0.5 * (W + W.T)
@@ -79,9 +81,9 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
     gaussian = total(slope * slope + floored) == 0.0
 
     stretch_starts, gains = np.empty(dates + 1, np.intp), np.empty((3 * dates, n * n))
-    means, scores = np.empty((dates, n)), np.empty((dates, n))
-    determinants, squares = np.empty(dates), np.empty(dates)
-    kept = means if gaussian else np.empty((dates, n))
+    means, scores = by_date(n, dates), by_date(n, dates)
+    determinants, squares = np.empty(dates), by_date(1, dates)[0]
+    kept = means if gaussian else by_date(n, dates)
     stretches, previous, deviance, determinant = 0, x, 0.0, 1.0
     for run in range(runs):
         R, t, end = upper(read(triangles, run, eye)), run_starts[run], run_starts[run + 1]
@@ -95,24 +97,21 @@ def forward(eye: Small, system: np.ndarray, at: System, collapsed: Collapsed) ->
             stretches += 1
 
             if frozen:
-                rest = slice(t, end)
-                x, summed = settled.forward(
-                    u, F, R, gain, x, projections[rest], means[rest], scores[rest], squares[rest]
-                )
+                x, summed = settled.forward(u, F, R, gain, x, t, end, projections, means, scores, squares)
                 deviance += summed - (end - t) * math.log(product(d))
                 t = end
             else:
-                v = read(projections, t, column) - R @ x
+                v = read_columns(projections, t, column) - R @ x
                 whitened, updated = U @ v, x + K @ v
-                write(means, t, updated)
-                write(scores, t, J @ whitened)
+                write_columns(means, t, updated)
+                write_columns(scores, t, J @ whitened)
                 squares[t] = total(d * whitened * whitened)
                 deviance, determinant = deviance + squares[t], determinant * product(d)
                 if not determinant > _LEAST_PRODUCT:
                     deviance, determinant = deviance - math.log(determinant), 1.0
                 if not gaussian:
                     previous = updated = where_negative(floored * updated, falls_back * previous, updated)
-                    write(kept, t, updated)
+                    write_columns(kept, t, updated)
                 x = u + F @ updated
                 t += 1
 
@@ -151,12 +150,12 @@ def reverse(
         information = read(gains, 3 * stretch + 2, eye)
         if stop - start > 1:
             x_bar, u_more, F_more, x_squares, shifts = settled.reverse(
-                F, L, P, x_bar, scores[start:stop], means[start:stop]
+                F, L, P, x_bar, start, stop, scores, means
             )
             u_bar, F_bar, count = u_bar + u_more, F_bar + F_more, float(stop - start)
             direct, spread = x_squares - count * information, spread + count * P - shifts
         else:
-            updated, after_floor = read(means, start, column), read(kept, start, column)
+            updated, after_floor = read_columns(means, start, column), read_columns(kept, start, column)
             u_bar += x_bar
             F_bar += x_bar @ after_floor.T
             updated_bar = F.T @ x_bar
@@ -165,9 +164,9 @@ def reverse(
                 updated_bar += diagonal(W_bar) * (0.5 * slope) + previous_bar
                 previous_bar = where_negative(floored * updated, falls_back * updated_bar, 0.0)
                 updated_bar = where_negative(floored * updated, 0.0, updated_bar)
-            score, passed, shift = read(scores, start, column), L.T @ updated_bar, P @ updated_bar
+            score, passed, shift = read_columns(scores, start, column), L.T @ updated_bar, P @ updated_bar
             x_bar = score + passed
-            write(means, start, updated + shift)
+            write_columns(means, start, updated + shift)
             direct, spread = score @ x_bar.T - information + passed @ score.T, spread + P - shift @ shift.T
 
         FP, FL = F @ P, F @ L
@@ -197,5 +196,5 @@ def write_record(eye: Small, collapsed: Collapsed, filtered: Trace, record: np.n
         for t in range(filtered.stretch_starts[stretch], filtered.stretch_starts[stretch + 1]):
             row = t * (1 + n + n * n)
             record[row] = collapsed.outside[t] + 0.5 * (logdet - filtered.squares[t])
-            write(record, row + 1, read(filtered.kept, t, diagonal(eye)))
+            write(record, row + 1, read_columns(filtered.kept, t, diagonal(eye)))
             write(record, row + 1 + n, P)

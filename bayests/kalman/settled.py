@@ -20,12 +20,11 @@ from bayests.kalman.small import (
     lead_2,
     lead_4,
     mirrored,
-    read,
-    read_lanes,
+    read_columns,
     total,
     wide_zeros,
     write,
-    write_lanes,
+    write_columns,
 )
 from bayests.kalman.system import inner
 
@@ -45,59 +44,61 @@ def forward(
     R: Small,
     gain: Gain,
     x: Small,
+    start: int,
+    stop: int,
     projections: np.ndarray,
     means: np.ndarray,
     scores: np.ndarray,
     squares: np.ndarray,
 ) -> tuple[Small, float]:
-    """Fill the last three arrays, and return the next x and the sum of `squares`.
-
-    `scores` is written a wide column at a time, as only `reverse` reads it.
-    """
+    """Fill the last three arrays, and return the next x and the sum of `squares`."""
     U, d, J, K, L, _, _ = gain
-    A, A2, A4, A8 = _powers(F @ L)
-    FK, summed, wide = F @ K, wide_zeros(0.0), wide_zeros(x)
-    last_one = last_two = last_four = last = lead_1(wide, x)
-    for t in range(0, len(means), LANES):
-        one = u + FK @ read_lanes(projections, t, x)
+    A, A2, A4, A8 = _powers(L @ F)
+    RF, summed, wide = R @ F, wide_zeros(0.0), wide_zeros(x)
+    # A prediction is u + F times the last update. For the first date it is x, with zero for that update.
+    first = lag_1(x, wide + u)
+    offset, later_offset = L @ first, wide + L @ u
+    last_one = last_two = last_four = last = wide
+    for t in range(start, stop, LANES):
+        one = offset + K @ read_columns(projections, t, wide)
         two = one + A @ lag_1(last_one, one)
         four = two + A2 @ lag_2(last_two, two)
-        following = four + A8 @ last + A4 @ lag_4(last_four, four)
-        write(scores, t, lag_1(last, following))  # until the next loop replaces it
-        last_one, last_two, last_four, last = one, two, four, following
-    for t in range(0, len(means), LANES):
-        seen, predicted = read_lanes(projections, t, x), read(scores, t, wide)
-        v = seen - R @ predicted
-        whitened = U @ v
+        updated = four + A8 @ last + A4 @ lag_4(last_four, four)
+        write_columns(means, t, updated)
+        offset, last_one, last_two, last_four, last = later_offset, one, two, four, updated
+    offset, later_offset, last = R @ first, wide + R @ u, wide
+    for t in range(start, stop, LANES):
+        updated = read_columns(means, t, wide)
+        whitened = U @ (read_columns(projections, t, wide) - (offset + RF @ lag_1(last, updated)))
         square = (d * whitened).T @ whitened
-        write_lanes(means, t, predicted + K @ v)
-        write(scores, t, J @ whitened)
+        write_columns(scores, t, J @ whitened)
         write(squares, t, square)
         summed += square
-    return last_lane(last), total(summed)
+        offset, last = later_offset, updated
+    return u + F @ last_lane(last), total(summed)
 
 
 @inner
 def reverse(
-    F: Small, L: Small, P: Small, x_bar: Small, scores: np.ndarray, means: np.ndarray
+    F: Small, L: Small, P: Small, x_bar: Small, start: int, stop: int, scores: np.ndarray, means: np.ndarray
 ) -> tuple[Small, Small, Small, Small, Small]:
     """The sums of what `recursion.reverse` works out for one date. Smooths `means`, and spoils `scores`."""
     A, A2, A4, A8 = _powers((F @ L).T)
     PF, entering, wide = P @ F.T, x_bar, wide_zeros(x_bar)
     last_one = last_two = last_four = last = lag_1(entering, wide)
-    for t in range(len(means) - LANES, -1, -LANES):
-        one = read(scores, t, wide)
+    for t in range(stop - LANES, start - 1, -LANES):
+        one = read_columns(scores, t, wide)
         two = one + A @ lead_1(one, last_one)
         four = two + A2 @ lead_2(two, last_two)
         predicted_bar = four + A8 @ last + A4 @ lead_4(four, last_four)
-        write(scores, t, lead_1(predicted_bar, last))
+        write_columns(scores, t, lead_1(predicted_bar, last))
         last_one, last_two, last_four, last = one, two, four, predicted_bar
     x_bar, u_bar = last_lane(lead_1(wide, last)), wide
     F_bar = squares = wide_zeros(F)
-    for t in range(0, len(means), LANES):
-        next_bar = read(scores, t, wide)
-        updated = read_lanes(means, t, x_bar)
-        write_lanes(means, t, updated + PF @ next_bar)
+    for t in range(start, stop, LANES):
+        next_bar = read_columns(scores, t, wide)
+        updated = read_columns(means, t, wide)
+        write_columns(means, t, updated + PF @ next_bar)
         u_bar += next_bar
         F_bar += next_bar @ updated.T
         squares = mirrored(squares + next_bar @ next_bar.T)

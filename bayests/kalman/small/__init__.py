@@ -25,7 +25,7 @@ from bayests.kalman.small.functions import (
     zeros,
 )
 from bayests.kalman.small.lanes import lag_1, lag_2, lag_4, last_lane, lead_1, lead_2, lead_4
-from bayests.kalman.small.memory import read, read_lanes, read_spaced, write, write_lanes
+from bayests.kalman.small.memory import read, read_columns, read_spaced, write, write_columns
 from bayests.kalman.small.operators import LANES, Small
 
 __all__ = [
@@ -49,7 +49,7 @@ __all__ = [
     "presence",
     "product",
     "read",
-    "read_lanes",
+    "read_columns",
     "read_spaced",
     "row_count",
     "total",
@@ -58,6 +58,6 @@ __all__ = [
     "where_present",
     "wide_zeros",
     "write",
-    "write_lanes",
+    "write_columns",
     "zeros",
 ]

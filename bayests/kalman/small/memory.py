@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from bayests.kalman.small.operators import DOUBLE, INDEX, LANES, SmallType, pack, shuffle, unpack
+from bayests.kalman.small.operators import INDEX, SmallType, pack
 
 
 def _addresses(context: Any, builder: ir.IRBuilder, kind: SmallType, array: Any, args: Any) -> list[Any]:
@@ -52,43 +52,32 @@ def read_spaced(context: Any, array: Any, row: Any, step: Any, like: Any) -> Any
     return like(array, types.intp, types.intp, like), lower
 
 
-def _columns(context: Any, builder: ir.IRBuilder, kind: SmallType, array: Any, args: Any) -> list[ir.Value]:
-    """For each column of a wide value, the address of its memory as one long vector."""
-    vector = ir.VectorType(DOUBLE, kind.rows * LANES).as_pointer()
-    return [
-        builder.bitcast(at, vector) for at in _addresses(context, builder, kind, array, args)[:: kind.rows]
-    ]
+def _in_columns(context: Any, builder: ir.IRBuilder, kind: SmallType, array: Any, args: Any) -> list[Any]:
+    view = context.make_array(array)(context, builder, args[0])
+    width = builder.extract_value(view.shape, 1)
+    starts = [builder.add(args[1], builder.mul(width, width.type(i))) for i in range(kind.rows)]
+    rows = [builder.bitcast(builder.gep(view.data, [start]), kind.cell.as_pointer()) for start in starts]
+    return [builder.gep(row, [INDEX(j)]) for row in rows for j in range(kind.cols)]
 
 
 @intrinsic
-def read_lanes(context: Any, array: Any, row: Any, like: Any) -> Any:
-    """Successive rows of the array, one to a lane: LANES of them for each column of `like`."""
-    out, n = SmallType(like.rows, like.cols, wide=True), like.rows
+def read_columns(context: Any, array: Any, column: Any, like: Any) -> Any:
+    """A value shaped as `like`, from `array[:, column:]`. Each wide column is LANES of the array's."""
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        columns = [builder.load(at, align=8) for at in _columns(context, builder, out, array, args)]
-        picks = [list(range(i, n * LANES, n)) for i in range(n)]
-        return pack(
-            builder, out, [[shuffle(builder, column, lanes) for column in columns] for lanes in picks]
-        )
+        addresses = _in_columns(context, builder, like, array, args)
+        return pack(builder, like, [[builder.load(address, align=8) for address in addresses]])
 
-    return out(array, types.intp, like), lower
+    return like.dense(array, types.intp, like), lower
 
 
 @intrinsic
-def write_lanes(context: Any, array: Any, row: Any, value: Any) -> Any:
-    """The inverse of `read_lanes`."""
-    by_lane = [i * LANES + lane for lane in range(LANES) for i in range(value.rows)]
+def write_columns(context: Any, array: Any, column: Any, value: Any) -> Any:
+    """The inverse of `read_columns`."""
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        rows = unpack(builder, value, args[2])
-        for j, address in enumerate(_columns(context, builder, value, array, args)):
-            joined = [row[j] for row in rows]
-            while len(joined) > 1:
-                both = ir.VectorType(INDEX, 2 * joined[0].type.count)(list(range(2 * joined[0].type.count)))
-                pairs = zip(joined[::2], [*joined[1::2], joined[-1]], strict=False)
-                joined = [builder.shuffle_vector(*pair, both) for pair in pairs]
-            builder.store(shuffle(builder, joined[0], by_lane), address, align=8)
+        for k, address in enumerate(_in_columns(context, builder, value, array, args)):
+            builder.store(builder.extract_value(args[2], k), address, align=8)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, value), lower
