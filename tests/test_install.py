@@ -17,6 +17,32 @@ from bayests.kalman.likelihood import Likelihood
 print(bayests.__file__, Likelihood(np.ones((3, 1)), 1).value(np.array([0, 1, 1, 0, 0, 1, 0, 1, 0, 0.0])))
 """
 EXPECTED = -1.5 * (2.5310242469692907 + 0.5)  # three draws of N(0, 2), each equal to 1
+EVERY_KERNEL = """
+import numpy as np, bayests as bt, families, nonlinear.cases
+from bayests.estimation.density import Density
+from bayests.kalman.tangent import differentiate
+
+model, params, panel = families.case("vasicek")
+sharp = [1e-9, *[5e-4] * (len(panel.maturities) - 1)]  # takes the general filter
+truths = [
+    (model, params),
+    (bt.Vasicek(2, noise="each", noise_floor=0), params | {"noise": sharp}),
+    (bt.Vasicek(2, noise_ar=True), params | {"noise_ar": 0.8}),
+    *(families.CASES[name] for name in ("cir", "vasicek, exact")),
+    *(nonlinear.cases.CASES[name] for name in ("Q3.1.1", "black2")),
+]
+for model, params in truths:
+    density = Density(model, panel)
+    vector, objective = density.space.vector(params), density.objective(posterior=False)
+    for move in np.random.default_rng(0).normal(0, 0.01, (10, density.size)):
+        value, gradient = objective(density.to_position(vector) + move)
+        assert np.isfinite(value), model
+        print(model.name, value, gradient.tolist())
+space = Density(truths[0][0], panel).space
+free = np.flatnonzero(space.is_free)
+series = space.packed.series(space.vector(truths[0][1]), free, second=True)
+print(differentiate(panel.values, 2, series, len(free)).hessian.tolist())
+"""
 
 
 def run(*command, **options):
@@ -66,3 +92,11 @@ def test_the_cache_survives_a_race_a_read_only_install_and_an_upgrade(tmp_path):
     source = tmp_path / "bayests/kalman/recursion.py"
     source.write_text(source.read_text().replace("loglik = 0.5", "loglik = 3 + 0.5"))
     assert outcome(start()) == (pytest.approx(EXPECTED + 3), True)
+
+
+def test_first_use_agrees_with_later_ones_to_the_last_bit(tmp_path):
+    options = {"cwd": ROOT / "tests", "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    first, later = (run(sys.executable, "-c", EVERY_KERNEL, **options) for _ in range(2))
+    assert "Compiling" in first.stderr
+    assert "Compiling" not in later.stderr
+    assert first.stdout.splitlines() == later.stdout.splitlines()

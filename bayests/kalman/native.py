@@ -23,6 +23,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from bayests.kalman import collapse, digest, recursion, sequential
+from bayests.kalman.linking import SelfContained
 from bayests.kalman.small import LANES, identity
 from bayests.kalman.system import flat_size, inner, starts
 
@@ -36,7 +37,7 @@ def source_hash(*names: str) -> str:
     here = Path(__file__).parent
     files = [
         *sorted(here.glob("small/*.py")),
-        *(here / f"{name}.py" for name in ("native", "system", *names)),
+        *(here / f"{name}.py" for name in ("linking", "native", "system", *names)),
     ]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
@@ -186,7 +187,8 @@ def compile_kernel(function: Callable[[int, int, int], float], symbol: str, what
     """Compile or load a kernel. `symbol` names it to the linker and the disk cache, so it must be unique."""
     with _compiling:
         function.__qualname__ = symbol
-        kernel: Any = CFunc(function, (SIGNATURE.args, SIGNATURE.return_type), {}, {"error_model": "numpy"})
+        signature = SIGNATURE.args, SIGNATURE.return_type
+        kernel: Any = CFunc(function, signature, {}, {"error_model": "numpy"}, SelfContained)
         kernel.enable_caching()
         if not any(Path(kernel._cache.cache_path).glob(f"*{symbol}*")):
             logger.info("Compiling the %s. This happens once.", what)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from bayests.kalman.linking import SelfContained
 from bayests.kalman.system import LOG_2PI, Floor, flat_size, starts
 
-_kernel = njit(error_model="numpy", cache=True, fastmath={"contract"})
+_kernel = njit(error_model="numpy", cache=True, fastmath={"contract"}, pipeline_class=SelfContained)
 _DETERMINED = 1e-13  # as in `sequential`
 # A cell this much sharper than its prediction cancels digits of the covariance, which Joseph's form keeps.
 _SHARP = 1e3

@@ -8,6 +8,7 @@ from typing import Any
 from numba import njit
 
 from bayests.kalman import native
+from bayests.kalman.linking import SelfContained
 
 _BARE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
@@ -31,6 +32,6 @@ def cached(stamp: str) -> Callable[[Any], Any]:
 
     def decorate(function: Any) -> Any:
         function.__qualname__ += f"_{stamp}"
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
+        return njit(cache=True, nogil=True, error_model="numpy", pipeline_class=SelfContained)(function)
 
     return decorate
