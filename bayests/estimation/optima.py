@@ -114,6 +114,17 @@ class _Search:
         # A panel too small for its model may have nothing but such heights, and still deserves an answer.
         return [peak for peak in found if _is_sound(density, peak)] or found
 
+    def _escaped(self, peaks: list[Peak]) -> list[Peak]:
+        """With any higher optima just off the best one's plateau. A return to it confirms nothing."""
+        density, space = self.density, self.density.space
+        vector = density.to_vector(peaks[0].position)
+        if not (guesses := space.model._escapes(space.values(vector), density.states(vector))):
+            return peaks
+        # The guesses are complete, so they need not disturb the search's random numbers.
+        starts, rng = Starts(space, density.panel), np.random.default_rng(0)
+        found = self._explore(density.to_position(np.array([starts.from_guess(g, rng) for g in guesses])))
+        return [peak for peak in found if peak.value > peaks[0].value + SAME_VALUE] + peaks
+
     def _cold(self) -> list[Peak]:
         """Rounds of starts, a third of them leaps from the best so far, until that best is confirmed."""
         density, rng, starts = self.density, self.rng, self.starts
@@ -123,6 +134,7 @@ class _Search:
             if peaks:
                 before = peaks[0].value
                 peaks = self._explore(np.array(list(_leaps(density, peaks[0], starts // 3, rng))), peaks)
+                peaks = self._escaped(peaks)
                 if peaks[0].found >= min(CONFIRMATIONS, starts) and peaks[0].value < before + 1:
                     break
         return peaks

@@ -242,6 +242,10 @@ class Model(ABC):
         """Starts from an optimum of `_simpler`."""
         return [dict(values)]
 
+    def _escapes(self, values: Mapping[str, np.ndarray], states: np.ndarray) -> list[dict[str, Any]]:
+        """Starts beyond a plateau that this optimum, with these filtered factors, may be stranded on."""
+        return []
+
     @property
     def _method(self) -> type[Likelihood]:
         """The filter. That for mixtures also keeps noiseless yields off the slow, general path."""

@@ -17,6 +17,8 @@ from bayests.models.coordinates import Chart, Values, affine_chart
 from bayests.models.lower_bound import ALPHA, LowerBoundModel
 from bayests.models.parameters import Parameter
 
+_SHARE_AT_FLOOR = 0.3  # of dates, in a start that lowers a factor to its floor
+
 
 @dataclass(frozen=True, repr=False)
 class Black(LowerBoundModel):
@@ -212,6 +214,17 @@ class Black(LowerBoundModel):
             return [guess]
         orders = [order for order in permutations(np.argsort(kappa)) if kappa[order[0]] >= kappa[order[1]]]
         return [{name: x[list(order)] if np.ndim(x) else x for name, x in guess.items()} for order in orders]
+
+    def _escapes(self, values: Mapping[str, np.ndarray], states: np.ndarray) -> list[dict[str, Any]]:
+        """A factor clear of its floor trades its level with alpha, so no slope leads a climb to the floor."""
+        if self._pulled or self.powers or not self._blocks(None)["alpha"].free:
+            return []
+        drops = np.diag(np.quantile(states, _SHARE_AT_FLOOR, axis=0))[states.min(0) > 0]
+        return [
+            {**values, "alpha": values["alpha"] + drop.sum()}
+            | {name: values[name] - drop for name in ("mu", "mu_real")}
+            for drop in drops
+        ]
 
     def _shape_guess(self, rng: np.random.Generator) -> dict[str, Any]:
         """Means stay above the floor, below which the curve is flat in the factors.

@@ -13,7 +13,7 @@ import bayests as bt
 from bayests.cli.shadow import shadow
 from bayests.data import InputError, Panel
 from bayests.diagnostics import quantities
-from bayests.estimation import laplace
+from bayests.estimation import laplace, optima
 from bayests.estimation.density import Density
 from bayests.estimation.posterior import Settings
 from bayests.estimation.search import Peak
@@ -57,6 +57,15 @@ def assert_recovered(model, params, panel, **settings):
 
 def test_two_factors_are_recovered():
     assert_recovered(Black(2), TWO, case("black2", 240)[0].panel, starts=6)
+
+
+def test_a_factor_stranded_above_its_floor_is_lowered_to_it():
+    density, truth = case("black2", 240)
+    space = density.space
+    raised = {name: np.add(TWO[name], [0, 0.1]) for name in ("mu", "mu_real")} | {"alpha": TWO["alpha"] - 0.1}
+    search = optima._Search(density, np.random.default_rng(0), 1, False, bt.Executor(workers=1), False)
+    (stranded,) = search._explore(density.to_position(space.vector(TWO | raised)[None]))
+    assert stranded.value < density.logliks([truth])[0] - 100 < search._escaped([stranded])[0].value - 100
 
 
 @pytest.mark.slow
