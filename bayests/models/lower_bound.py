@@ -59,6 +59,11 @@ class LowerBoundModel(Model):
 
     def _remarks(self, draws: Mapping[str, np.ndarray], sampled: bool) -> list[str]:
         remarks = ["The extended filter linearises the curve, so the likelihood is approximate."]
+        if len(self.factor_names) > 2:
+            remarks.append(
+                "With three factors it has many optima, and starts can agree on a lower one. Raise --starts "
+                "(starts=) and compare seeds before ranking models."
+            )
         if (alpha := float(draws["alpha"].mean())) < _DISTANT:
             remarks.append(
                 f"At {alpha:.1%}, alpha is too low to be a lower bound in the economic sense: the fit uses "

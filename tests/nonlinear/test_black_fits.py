@@ -120,6 +120,14 @@ def test_alpha_has_a_bound_that_settings_replace():
     assert [lowest(), lowest(bounds={"alpha": (-1, 0)}), lowest(fixed={"alpha": -1})] == [-0.2, -1, -1]
 
 
+def test_three_factors_come_with_a_caution_about_optima():
+    draws = {"alpha": np.zeros(1)}
+    cautioned = [
+        "many optima" in " ".join(m._remarks(draws, False)) for m in (Black(2), Black(3), bt.Quadratic())
+    ]
+    assert cautioned == [False, True, True]
+
+
 def test_models_with_a_floor_are_compared():
     panel = black1()[0].panel
     table = bt.compare([black1()[0], bt.Vasicek()], panel, progress=False)
